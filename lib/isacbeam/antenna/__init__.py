@@ -1,0 +1,28 @@
+"""Array geometry, element models and coupling matrices. Lengths are in wavelengths."""
+
+from isacbeam.antenna.coupling import (
+    coupling_model,
+    current_coupling,
+    normalise_coupling,
+    open_circuit_impedance,
+    voltage_coupling,
+)
+from isacbeam.antenna.dipole import dipole_impedance
+from isacbeam.antenna.geometry import direction_grid, linear_array, planar_array, steering_vectors
+from isacbeam.antenna.patch import patch_admittance, slot_admittance, slot_conductance
+
+__all__ = [
+    "coupling_model",
+    "current_coupling",
+    "dipole_impedance",
+    "direction_grid",
+    "linear_array",
+    "normalise_coupling",
+    "open_circuit_impedance",
+    "patch_admittance",
+    "planar_array",
+    "slot_admittance",
+    "slot_conductance",
+    "steering_vectors",
+    "voltage_coupling",
+]

@@ -1,0 +1,113 @@
+"""Where the elements stand, and how an uncoupled array responds in each direction.
+
+The array lies in the x-y plane and lengths are in wavelengths. The paper writes the field as
+a(θ)ᴴ x, so with the time factor exp(+jωt) **positive azimuth leans from broadside toward −x and
+positive elevation toward −y**. In `linear_array` and `planar_array` that is element 0's side.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from isacbeam import _checks
+from isacbeam._checks import Complex, Real
+
+
+def linear_array(elements: int, *, spacing: float = 0.5) -> Real:
+    """Return the (N, 2) positions of a uniform row along x, with element 0 at the origin."""
+    return planar_array(1, _checks.count("elements", elements), spacing=spacing)
+
+
+def planar_array(rows: int, columns: int, *, spacing: ArrayLike = 0.5) -> Real:
+    """Return the (rows · columns, 2) positions of a rectangular panel, numbered row by row.
+
+    x grows along a row and y from one row to the next. `spacing` is in wavelengths: one number,
+    or a pair (along x, along y).
+    """
+    rows, columns = _checks.count("rows", rows), _checks.count("columns", columns)
+    step = _checks.array("spacing", spacing)
+    if step.shape not in ((), (2,)) or (step <= 0).any():
+        raise ValueError(f"spacing must be one positive number or a pair of them, got {spacing!r}")
+    row, column = np.divmod(np.arange(rows * columns), columns)
+    return np.column_stack([column, row]) * step
+
+
+def direction_grid(angles_deg: ArrayLike, elevations_deg: ArrayLike) -> tuple[Real, Real]:
+    """Return every pairing of azimuth and elevation, as two (M,) arrays.
+
+    Azimuth varies fastest, so a pattern reshapes to (elevations, azimuths).
+    """
+    azimuth, elevation = np.meshgrid(
+        _checks.array("angles_deg", angles_deg, (None,)),
+        _checks.array("elevations_deg", elevations_deg, (None,)),
+    )
+    return azimuth.ravel(), elevation.ravel()
+
+
+def steering_vectors(
+    positions: ArrayLike,
+    angles_deg: ArrayLike,
+    *,
+    elevations_deg: ArrayLike = 0,
+    element_pattern: Callable[[Real, Real], ArrayLike] | ArrayLike | None = None,
+) -> Complex:
+    """Return the (M, N) uncoupled response, whose row m is a(θ_m, ψ_m).
+
+        a_n(θ, ψ) = f(θ, ψ)* exp(j2π (x_n sin θ cos ψ + y_n sin ψ))
+
+    For `linear_array` this is the paper's a(θ). Weights x radiate the field aᴴ x, which puts
+    positive azimuth θ on the −x side of broadside and positive elevation ψ on the −y side.
+
+    Args:
+        positions: (N, 2) x and y in wavelengths, or (N,) x alone.
+        angles_deg: (M,) azimuths from broadside.
+        elevations_deg: One elevation, or one for each azimuth (see `direction_grid`).
+        element_pattern: The field f (not the power) that one element radiates, the same for all:
+            (M,) values, or a function of azimuth and elevation in degrees. Isotropic by default.
+    """
+    x, y = as_positions(positions).T
+    azimuth = np.atleast_1d(_checks.array("angles_deg", angles_deg))
+    if azimuth.ndim != 1:
+        raise ValueError(f"angles_deg must be a flat list, got shape {azimuth.shape}")
+    elevation = _per_angle("elevations_deg", elevations_deg, len(azimuth), float)
+    if callable(element_pattern):
+        element_pattern = element_pattern(azimuth, elevation)
+    field = _per_angle(
+        "element_pattern", 1 if element_pattern is None else element_pattern, len(azimuth), complex
+    )
+    theta, psi = np.deg2rad(azimuth), np.deg2rad(elevation)
+    path = np.outer(np.sin(theta) * np.cos(psi), x) + np.outer(np.sin(psi), y)
+    return field.conj()[:, None] * np.exp(2j * np.pi * path)
+
+
+def as_positions(positions: ArrayLike) -> Real:
+    """Return checked (N, 2) positions, from (N, 2) or from (N,) places along x."""
+    given = _checks.array("positions", positions)
+    if given.size == 0 or given.ndim == 0 or given.shape[1:] not in ((), (2,)):
+        raise ValueError(
+            f"positions must have shape (N, 2) or (N,), in wavelengths, got shape {given.shape}"
+        )
+    return given if given.ndim == 2 else np.column_stack([given, np.zeros_like(given)])
+
+
+def pairwise(positions: ArrayLike, between: Callable[[float, float], complex]) -> Complex:
+    """Return the symmetric (N, N) matrix of `between(|Δx|, |Δy|)` over all pairs of elements."""
+    places = as_positions(positions)
+    # A regular array repeats few offsets, and each one costs an integral.
+    offsets = np.abs(places[:, None] - places).reshape(-1, 2).round(12)
+    if np.count_nonzero(~offsets.any(axis=1)) > len(places):
+        raise ValueError("positions puts two elements in the same place")
+    distinct, index = np.unique(offsets, axis=0, return_inverse=True)
+    values = np.array([between(dx, dy) for dx, dy in distinct], dtype=complex)
+    return values[index].reshape(len(places), len(places))
+
+
+def _per_angle(name: str, value: ArrayLike, angles: int, dtype: type) -> np.ndarray:
+    given = _checks.array(name, value, dtype=dtype)
+    if given.shape not in ((), (angles,)):
+        raise ValueError(
+            f"{name} must be one number or one for each of the {angles} angles, "
+            f"got shape {given.shape}"
+        )
+    return np.broadcast_to(given, (angles,))
