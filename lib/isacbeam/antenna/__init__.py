@@ -10,8 +10,15 @@ from isacbeam.antenna.coupling import (
 from isacbeam.antenna.dipole import dipole_impedance
 from isacbeam.antenna.geometry import direction_grid, linear_array, planar_array, steering_vectors
 from isacbeam.antenna.patch import patch_admittance, slot_admittance, slot_conductance
+from isacbeam.antenna.touchstone import (
+    coupling_from_scattering,
+    coupling_from_touchstone,
+    scattering_from_touchstone,
+)
 
 __all__ = [
+    "coupling_from_scattering",
+    "coupling_from_touchstone",
     "coupling_model",
     "current_coupling",
     "dipole_impedance",
@@ -21,6 +28,7 @@ __all__ = [
     "open_circuit_impedance",
     "patch_admittance",
     "planar_array",
+    "scattering_from_touchstone",
     "slot_admittance",
     "slot_conductance",
     "steering_vectors",

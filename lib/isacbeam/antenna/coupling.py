@@ -14,7 +14,7 @@ MODELS = ("patch", "conductance", "voltage", "dipole", "none")
 
 def open_circuit_impedance(admittance: ArrayLike) -> Complex:
     """Return Z_oc = Y⁻¹, the (N, N) port voltages per port current, in ohms."""
-    return _inverse("admittance", _square("admittance", admittance))
+    return _inverse("admittance", as_square("admittance", admittance))
 
 
 def current_coupling(
@@ -26,7 +26,7 @@ def current_coupling(
     I − S. Z_self belongs to an isolated element: for patches it is 1 / Y_self, which is not the
     diagonal of Z_oc.
     """
-    matrix, load = _square("impedance", impedance), _load(load_ohm)
+    matrix, load = as_square("impedance", impedance), _load(load_ohm)
     alone = _checks.array("self_impedance_ohm", self_impedance_ohm, (), complex)
     return (alone + load) * _inverse("impedance", matrix + load * np.eye(len(matrix)))
 
@@ -37,14 +37,14 @@ def voltage_coupling(admittance: ArrayLike, *, load_ohm: complex = 50) -> Comple
     It maps the port voltages of isolated elements to those of the array, and for like elements
     is proportional to I + S. An edge-fed patch radiates by these voltages.
     """
-    matrix, load = _square("admittance", admittance), _load(load_ohm)
+    matrix, load = as_square("admittance", admittance), _load(load_ohm)
     loaded = np.eye(len(matrix)) + load * matrix
     return _inverse("admittance", loaded) * loaded.diagonal()
 
 
 def normalise_coupling(coupling: ArrayLike) -> Complex:
     """Return Z̄ = Z / g with g = ‖Z‖_F / √N, so that coupling keeps the average element gain."""
-    matrix = _square("coupling", coupling)
+    matrix = as_square("coupling", coupling)
     gain = np.linalg.norm(matrix) / np.sqrt(len(matrix))
     if gain == 0:
         raise ValueError("coupling is zero, so the array would radiate nothing")
@@ -105,7 +105,8 @@ def coupling_model(
     )
 
 
-def _square(name: str, value: ArrayLike) -> Complex:
+def as_square(name: str, value: ArrayLike) -> Complex:
+    """Return a checked, complex (N, N) matrix."""
     matrix = _checks.array(name, value, (None, None), complex)
     if matrix.size == 0 or matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"{name} must be a square matrix, got shape {matrix.shape}")
@@ -122,4 +123,4 @@ def _load(load_ohm: complex) -> complex:
 def _inverse(name: str, matrix: Complex) -> Complex:
     if np.linalg.matrix_rank(matrix) < len(matrix):
         raise ValueError(f"{name} describes a singular network")
-    return np.linalg.solve(matrix, np.eye(len(matrix), dtype=complex))
+    return np.linalg.solve(matrix, np.eye(len(matrix))).astype(complex)
