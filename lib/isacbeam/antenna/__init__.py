@@ -8,6 +8,12 @@ from isacbeam.antenna.coupling import (
     voltage_coupling,
 )
 from isacbeam.antenna.dipole import dipole_impedance
+from isacbeam.antenna.embedded import (
+    EmbeddedPatterns,
+    coupling_from_patterns,
+    read_embedded_patterns,
+)
+from isacbeam.antenna.evidence import ErrorEstimate, estimate_error
 from isacbeam.antenna.geometry import direction_grid, linear_array, planar_array, steering_vectors
 from isacbeam.antenna.patch import patch_admittance, slot_admittance, slot_conductance
 from isacbeam.antenna.touchstone import (
@@ -17,17 +23,22 @@ from isacbeam.antenna.touchstone import (
 )
 
 __all__ = [
+    "EmbeddedPatterns",
+    "ErrorEstimate",
+    "coupling_from_patterns",
     "coupling_from_scattering",
     "coupling_from_touchstone",
     "coupling_model",
     "current_coupling",
     "dipole_impedance",
     "direction_grid",
+    "estimate_error",
     "linear_array",
     "normalise_coupling",
     "open_circuit_impedance",
     "patch_admittance",
     "planar_array",
+    "read_embedded_patterns",
     "scattering_from_touchstone",
     "slot_admittance",
     "slot_conductance",
