@@ -1,0 +1,58 @@
+"""Robust beamforming for integrated sensing and communications under mutual coupling."""
+
+from isacbeam import antenna
+from isacbeam.antenna import coupling_from_touchstone
+from isacbeam.design.designs import (
+    LiuObjective,
+    agnostic_design,
+    compensated_design,
+    max_sinr_db,
+    robust_design,
+    uncompensated_design,
+)
+from isacbeam.design.recovery import beamformers
+from isacbeam.design.results import Beamformers, Design
+from isacbeam.errors import InfeasibleError, NumericalError, RecoveryError
+from isacbeam.evaluation.certificate import Certificate, certify
+from isacbeam.evaluation.metrics import (
+    MonteCarlo,
+    beampattern,
+    matching_mse,
+    monte_carlo,
+    random_mismatches,
+    sinr_db,
+)
+from isacbeam.evaluation.sweeps import Outcome, grid, sweep
+from isacbeam.scenario import Scenario, desired_pattern, paper_scenario, rician_channels
+
+__all__ = [
+    "Beamformers",
+    "Certificate",
+    "Design",
+    "InfeasibleError",
+    "LiuObjective",
+    "MonteCarlo",
+    "NumericalError",
+    "Outcome",
+    "RecoveryError",
+    "Scenario",
+    "agnostic_design",
+    "antenna",
+    "beamformers",
+    "beampattern",
+    "certify",
+    "compensated_design",
+    "coupling_from_touchstone",
+    "desired_pattern",
+    "grid",
+    "matching_mse",
+    "max_sinr_db",
+    "monte_carlo",
+    "paper_scenario",
+    "random_mismatches",
+    "rician_channels",
+    "robust_design",
+    "sinr_db",
+    "sweep",
+    "uncompensated_design",
+]

@@ -1,0 +1,1 @@
+"""The paper's designs, the beamformers that realise them, and their files."""

@@ -1,0 +1,219 @@
+"""The paper's three designs and one baseline. Each is checked before it is returned."""
+
+import warnings
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from isacbeam import _checks
+from isacbeam._checks import Complex
+from isacbeam.design.model import Model
+from isacbeam.design.results import Design
+from isacbeam.errors import InfeasibleError, NumericalError
+from isacbeam.scenario import Scenario
+from isacbeam.solvers import structured
+from isacbeam.solvers.problem import Problem, Solution
+from isacbeam.worst_case import quadratic
+
+SOLVERS = ("structured", "clarabel", "scs", "mosek")
+
+
+@dataclass(frozen=True, eq=False)
+class LiuObjective:
+    """The loss of Liu et al., in place of the paper's matching MSE. It needs a CVXPY solver.
+
+        mean_m (α P_d(θ_m) − P(θ_m))² + weight · mean_{p<q} |a_qᴴ R a_p|²,  with α free.
+
+    Attributes:
+        targets: (Q, N) uncoupled steering vectors toward the radar targets.
+        weight: The cost of cross-correlation between targets.
+    """
+
+    targets: Complex
+    weight: float = 1.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(
+            self, "targets", _checks.array("targets", self.targets, (None, None), complex)
+        )
+        if _checks.number("weight", self.weight) < 0:
+            raise ValueError(f"weight must not be negative, got {self.weight:g}")
+
+
+def uncompensated_design(
+    scenario: Scenario,
+    sinr_db: ArrayLike,
+    *,
+    solver: str = "structured",
+    objective: LiuObjective | None = None,
+) -> Design:
+    """Solve P1: match the pattern and meet the SINR targets as if there were no coupling.
+
+    The arguments and errors are those of `robust_design`, and `objective` selects Liu's loss.
+    """
+    return _design(scenario, "uncompensated", sinr_db, -np.inf, solver, objective)
+
+
+def compensated_design(
+    scenario: Scenario,
+    sinr_db: ArrayLike,
+    *,
+    solver: str = "structured",
+    objective: LiuObjective | None = None,
+) -> Design:
+    """Solve P2: the same as P1 on the coupled array, trusting the coupling matrix exactly.
+
+    The arguments and errors are those of `robust_design`, and `objective` selects Liu's loss.
+    """
+    return _design(scenario, "compensated", sinr_db, -np.inf, solver, objective)
+
+
+def robust_design(
+    scenario: Scenario, sinr_db: ArrayLike, error_db: float, *, solver: str = "structured"
+) -> Design:
+    """Solve P3′: meet the SINR targets for every coupling matrix Z̄ + Δ with ‖Δ‖₂ ≤ ε.
+
+    The objective lets each angle have its own worst Δ, so it bounds the worst MSE from above.
+
+    Args:
+        scenario: The array, desired pattern and users.
+        sinr_db: Γ, one target or one for each user.
+        error_db: η = 20 log₁₀ ε. Minus infinity gives the compensated design.
+        solver: "structured", or through CVXPY "clarabel", "scs" or "mosek".
+
+    Raises:
+        InfeasibleError: No design exists. The error gives the highest common SINR.
+        NumericalError: The solver gave no accurate answer.
+        ValueError: An argument is wrong, or the problem needs more than 8 GB.
+    """
+    return _design(scenario, "robust", sinr_db, error_db, solver)
+
+
+def agnostic_design(
+    scenario: Scenario, sinr_db: ArrayLike, error_db: float, *, solver: str = "structured"
+) -> Design:
+    """Solve P3′ with balls centred on the ideal response, the baseline that the paper rejects.
+
+    Each ball is the smallest that holds the coupled one: around v it has the radius
+    ‖(Z̄ − I) v‖ + ε ‖v‖. The arguments and errors are those of `robust_design`.
+    """
+    return _design(scenario, "agnostic", sinr_db, error_db, solver)
+
+
+def max_sinr_db(
+    scenario: Scenario, *, kind: str = "robust", error_db: float | None = None
+) -> float:
+    """Return the highest SINR that a design can give all users at once, to 0.001 dB.
+
+    It is minus infinity if the error can cancel a channel, and infinity without users. It is the
+    limit for covariances: robust beamformers of rank one may reach less.
+
+    Args:
+        scenario: The array and users. The desired pattern plays no part.
+        kind: "uncompensated", "compensated", "robust" or "agnostic".
+        error_db: η, for the last two kinds alone.
+    """
+    model = Model(scenario, kind, -np.inf if error_db is None else error_db)
+    if kind in ("robust", "agnostic") and error_db is None:
+        raise ValueError(f"error_db is needed for the {kind} design")
+    if kind not in ("robust", "agnostic") and model.error:
+        raise ValueError(f"error_db does not apply to the {kind} design")
+    _check_size(scenario, structured.memory_needed(scenario.elements, 0, scenario.users))
+    return structured.max_target_db(model.problem(np.zeros(scenario.users)))
+
+
+def _design(
+    scenario: Scenario,
+    kind: str,
+    sinr_db: ArrayLike,
+    error_db: float,
+    solver: str,
+    liu: LiuObjective | None = None,
+) -> Design:
+    model = Model(scenario, kind, error_db)
+    _checks.choice("solver", solver, SOLVERS)
+    targets = _checks.per_user("sinr_db", sinr_db, scenario.users)
+    if (np.abs(targets) > 300).any():
+        raise ValueError(f"sinr_db is in decibels and must lie within ±300, got {sinr_db}")
+    if liu is not None:
+        if not isinstance(liu, LiuObjective):
+            raise TypeError(f"objective must be a LiuObjective or None, got {liu!r}")
+        if solver == "structured":
+            raise ValueError('objective needs a CVXPY solver: pass solver="clarabel"')
+        _checks.array("objective.targets", liu.targets, (None, scenario.elements), complex)
+    size = scenario.elements, len(scenario.desired), scenario.users
+    _check_size(scenario, structured.memory_needed(*size))
+
+    problem = model.problem(targets)
+    if solver == "structured":
+        solution = structured.solve(problem)
+    else:
+        solution = _solve_in_cvxpy(model, problem, solver, liu)
+    if solution is None:
+        raise _infeasible(model, problem)
+    covariance, parts = model.covariances(solution)
+    model.verify(covariance, parts, targets, f'solver="{solver}"')
+    value, scale = _liu_loss(model, liu, covariance) if liu else (model.objective(covariance), 1.0)
+    return Design(scenario, kind, targets, float(error_db), covariance, parts, value, solver, scale)
+
+
+def _solve_in_cvxpy(
+    model: Model, problem: Problem, solver: str, liu: LiuObjective | None
+) -> Solution | None:
+    from isacbeam.solvers import reference  # CVXPY takes a second to import
+
+    reference.check_available(solver)
+    angles, elements = problem.steering.shape
+    robust = bool(problem.steering_radii.any())
+    needed = reference.memory_needed(elements, angles, len(problem.channels), robust)
+    if solver == "clarabel":  # it aborts the whole process when it runs out
+        _check_size(model.scenario, needed, ' Try solver="structured".')
+    if needed > 1e9:
+        warnings.warn(
+            f'solver="{solver}" may take minutes and gigabytes on a problem of this size. '
+            'The default, solver="structured", solves the same problem far faster.',
+            stacklevel=4,
+        )
+    if liu is None:
+        solution = reference.solve(problem, solver)
+    else:
+        targets = model.balls(liu.targets)[0] * model.steering_scale
+        solution = reference.solve_liu(problem, targets, liu.weight, solver)
+    if solution is None and structured.feasible(problem):
+        raise NumericalError(
+            f'solver="{solver}" reported a feasible problem as infeasible. Try solver="structured".'
+        )
+    return solution
+
+
+def _infeasible(model: Model, problem: Problem) -> InfeasibleError:
+    limit = structured.max_target_db(problem)
+    opening = f"No {model.kind} design reaches these SINR targets."
+    if limit == -np.inf:
+        return InfeasibleError(
+            f"{opening} The uncertainty is large enough to cancel a user's channel, so no SINR "
+            "at all can be guaranteed.",
+            limit,
+        )
+    shown = np.floor(limit * 100) / 100  # rounded down, so that the figure shown can be asked for
+    return InfeasibleError(f"{opening} The highest common SINR is {shown:.2f} dB.", limit)
+
+
+def _liu_loss(model: Model, liu: LiuObjective, covariance: Complex) -> tuple[float, float]:
+    """Return the loss at this R, and the α that gives it."""
+    pattern, desired = quadratic(covariance, model.steering), model.scenario.desired
+    scale = float(pattern @ desired / (desired @ desired)) if desired.any() else 1.0
+    pairs = combinations(model.balls(liu.targets)[0], 2)
+    cross = [abs(first.conj() @ covariance @ second) ** 2 for first, second in pairs] or [0.0]
+    return float(np.mean((scale * desired - pattern) ** 2) + liu.weight * np.mean(cross)), scale
+
+
+def _check_size(scenario: Scenario, needed: float, advice: str = "") -> None:
+    if needed > structured.MAX_BYTES:
+        raise ValueError(
+            f"scenario has {scenario.elements} elements, {len(scenario.desired)} angles and "
+            f"{scenario.users} users, which would need about {needed / 1e9:.1f} GB. "
+            f"The limit is {structured.MAX_BYTES / 1e9:g} GB.{advice}"
+        )

@@ -1,0 +1,154 @@
+"""The two things that can be evaluated: a design's covariances, and weights."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from isacbeam import _checks
+from isacbeam._checks import Complex, Real
+from isacbeam._summary import Summarised, listed
+from isacbeam.design.model import KINDS, Model
+from isacbeam.scenario import Scenario
+from isacbeam.worst_case import decibels
+
+TITLES = {
+    "uncompensated": "Uncompensated design (P1)",
+    "compensated": "Compensated design (P2)",
+    "robust": "Robust design (P3′)",
+    "agnostic": "Coupling-agnostic robust design",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Design(Summarised):
+    """Optimal transmit covariances. `beamformers` turns them into weights.
+
+    Attributes:
+        scenario: What it was designed for.
+        kind: "uncompensated", "compensated", "robust" or "agnostic".
+        sinr_db: (K,) targets.
+        error_db: η, the bound on the residual error. Minus infinity for P1 and P2.
+        covariance: (N, N) R.
+        user_covariances: (K, N, N) R_c,k.
+        objective: The minimised MSE on the design's own model of the array, in power squared.
+        solver: The solver that was used.
+        scale: α, the factor on the desired pattern. It is 1 except with a `LiuObjective`.
+    """
+
+    scenario: Scenario
+    kind: str
+    sinr_db: Real
+    error_db: float
+    covariance: Complex
+    user_covariances: Complex
+    objective: float
+    solver: str
+    scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        _checks.choice("kind", self.kind, KINDS)
+        users, square = self.scenario.users, (self.scenario.elements,) * 2
+        object.__setattr__(self, "sinr_db", _checks.per_user("sinr_db", self.sinr_db, users))
+        for name, shape in ("covariance", square), ("user_covariances", (users, *square)):
+            object.__setattr__(self, name, _checks.array(name, getattr(self, name), shape, complex))
+
+    def _summary(self) -> tuple[str, dict[str, str]]:
+        model = Model(self.scenario, self.kind, self.error_db)
+        reached = model.guaranteed_sinr_db(self.covariance, self.user_covariances)
+        label = {"uncompensated": "SINR if uncoupled", "compensated": "SINR on the model"}
+        return TITLES[self.kind], {
+            "Size": f"{self.scenario.elements} elements, {len(self.scenario.desired)} angles",
+            "Error bound η": f"{self.error_db:g} dB" if model.error else "none",
+            "Objective": f"{self.objective:.5g} ({decibels(self.objective):.2f} dB)",
+            "Target SINR": listed(self.sinr_db, "dB"),
+            label.get(self.kind, "Worst-case SINR"): listed(reached, "dB"),
+            "Users' share of power": _shares(self),
+            "Solver": self.solver,
+        }
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Beamformers(Summarised):
+    """Weights to transmit: x = users @ symbols + sensing @ waveform, both of unit power.
+
+    `Beamformers(scenario, users, sensing)` wraps weights of your own, so that they can be
+    evaluated and certified.
+
+    Attributes:
+        scenario: The array and users that they are for.
+        users: (N, K) W_c, one column for each user.
+        sensing: (N, any) W_s. `beamformers` gives N columns; left out, it is zero.
+        method: "closed form", "eigenvector", "penalty", or "given" for your own.
+        objective: The design's objective at these weights.
+        bound: The relaxed optimum, which no weights can beat.
+        sinr_db: (K,) targets that they were made for.
+        error_db: The error bound that they were made for.
+    """
+
+    scenario: Scenario
+    users: Complex
+    sensing: Complex
+    method: str
+    objective: float | None
+    bound: float | None
+    sinr_db: Real | None
+    error_db: float | None
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        users: Complex,
+        sensing: Complex | None = None,
+        method: str = "given",
+        objective: float | None = None,
+        bound: float | None = None,
+        sinr_db: Real | None = None,
+        error_db: float | None = None,
+    ) -> None:
+        if not isinstance(scenario, Scenario):
+            raise TypeError(f"scenario must be a Scenario, got {type(scenario).__name__}")
+        side = scenario.elements
+        sensing = np.zeros((side, side), complex) if sensing is None else sensing
+        vars(self).update(
+            scenario=scenario,
+            users=_checks.array("users", users, (side, scenario.users), complex),
+            sensing=_checks.array("sensing", sensing, (side, None), complex),
+            method=method,
+            objective=objective,
+            bound=bound,
+            sinr_db=None
+            if sinr_db is None
+            else _checks.per_user("sinr_db", sinr_db, scenario.users),
+            error_db=error_db,
+        )
+
+    @property
+    def user_covariances(self) -> Complex:
+        """(K, N, N), w_k w_kᴴ."""
+        return np.einsum("ik,jk->kij", self.users, self.users.conj())
+
+    @property
+    def covariance(self) -> Complex:
+        """(N, N), W_c W_cᴴ + W_s W_sᴴ."""
+        return self.users @ self.users.conj().T + self.sensing @ self.sensing.conj().T
+
+    @property
+    def cost(self) -> float:
+        """How far `objective` is above `bound`, as a fraction of it. NaN for given weights."""
+        if self.objective is None or self.bound is None:
+            return float("nan")
+        return max(self.objective / self.bound - 1, 0.0) if self.bound else 0.0
+
+    def _summary(self) -> tuple[str, dict[str, str]]:
+        rows = {"Method": self.method, "Users' share of power": _shares(self)}
+        if self.objective is not None:
+            rows["Objective"] = f"{self.objective:.5g}, {self.cost:.2%} above the relaxed bound"
+        return f"Beamformers for {self.scenario.elements} elements", rows
+
+
+Signal = Design | Beamformers
+
+
+def _shares(signal: Signal) -> str:
+    powers = np.trace(signal.user_covariances, axis1=1, axis2=2).real
+    return listed(powers / signal.scenario.total_power, "", ".1%")

@@ -1,0 +1,153 @@
+"""Beampattern, matching MSE and SINR on the coupled array, and the paper's Monte Carlo."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from isacbeam import _checks, worst_case
+from isacbeam._checks import Complex, Real
+from isacbeam._summary import Summarised
+from isacbeam.design.results import Signal
+from isacbeam.scenario import Scenario
+from isacbeam.worst_case import decibels
+
+
+def beampattern(
+    signal: Signal, *, scenario: Scenario | None = None, mismatch: ArrayLike | None = None
+) -> Real:
+    """Return the (M,) linear power P(θ) = vᴴ R v, where v = (Z̄ + Δ) a(θ).
+
+    The array is always the coupled one, whatever the design assumed.
+
+    Args:
+        signal: A `Design` or `Beamformers`.
+        scenario: Another array, grid or set of channels than the signal's own.
+        mismatch: Δ, (N, N). A stack (draws, N, N) gives one result for each draw.
+    """
+    scenario = scenario_for(signal, scenario)
+    return worst_case.quadratic(signal.covariance, scenario.steering @ _true(scenario, mismatch))
+
+
+def matching_mse(
+    signal: Signal, *, scenario: Scenario | None = None, mismatch: ArrayLike | None = None
+) -> Real | float:
+    """Return the mean of (P_d − P)² over the angles. The arguments are those of `beampattern`."""
+    pattern = beampattern(signal, scenario=scenario, mismatch=mismatch)
+    return np.mean((scenario_for(signal, scenario).desired - pattern) ** 2, axis=-1)
+
+
+def sinr_db(
+    signal: Signal, *, scenario: Scenario | None = None, mismatch: ArrayLike | None = None
+) -> Real:
+    """Return the (K,) SINR on the channels (Z̄ + Δ) h_k. The arguments are those of `beampattern`.
+
+    The other users' signals and the whole sensing signal count as interference.
+    """
+    scenario = scenario_for(signal, scenario, same_users=True)
+    channels = scenario.channels @ _true(scenario, mismatch)
+    return decibels(
+        worst_case.sinr(signal.covariance, signal.user_covariances, channels, scenario.noise_power)
+    )
+
+
+def random_mismatches(
+    elements: int, *, mismatch_db: float = -12.0, draws: int = 1000, seed: int = 0
+) -> Complex:
+    """Return (draws, N, N) complex Gaussian matrices, each scaled to ‖Δ‖₂ = 10^(mismatch_db / 20).
+
+    One seed gives the same directions at every level, and more draws extend fewer.
+    """
+    size = _checks.radius("mismatch_db", mismatch_db)
+    shape = (_checks.count("draws", draws), _checks.count("elements", elements), elements)
+    # A stream apart from the channels', which an equal seed would otherwise repeat.
+    rng = np.random.default_rng([_checks.count("seed", seed, 0), 1])
+    matrices = rng.normal(size=(*shape, 2)).view(complex)[..., 0]
+    return size * matrices / np.linalg.norm(matrices, 2, axis=(1, 2), keepdims=True)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MonteCarlo(Summarised):
+    """Results for each random Δ, and the three statistics that the paper reports.
+
+    Attributes:
+        patterns: (draws, M) linear power.
+        mse: (draws,) matching MSE.
+        sinr_db: (draws, K).
+    """
+
+    patterns: Real
+    mse: Real
+    sinr_db: Real
+
+    @property
+    def mean_pattern(self) -> Real:
+        """(M,) mean linear power."""
+        return self.patterns.mean(axis=0)
+
+    @property
+    def tail_mse_db(self) -> float:
+        """The 95th percentile of the MSE, as 10 log₁₀."""
+        return float(decibels(np.percentile(self.mse, 95)))
+
+    @property
+    def tail_sinr_db(self) -> float:
+        """The lowest of the users' 5th percentiles of SINR."""
+        tails = np.percentile(10 ** (self.sinr_db / 10), 5, axis=0)
+        return float(decibels(tails.min(initial=np.inf)))
+
+    def _summary(self) -> tuple[str, dict[str, str]]:
+        return f"Monte Carlo over {len(self.mse)} draws", {
+            "95th-percentile MSE": f"{self.tail_mse_db:.2f} dB",
+            "Weakest user's 5th-percentile SINR": f"{self.tail_sinr_db:.2f} dB",
+        }
+
+
+def monte_carlo(
+    signal: Signal,
+    *,
+    mismatch_db: float = -12.0,
+    draws: int = 1000,
+    seed: int = 0,
+    scenario: Scenario | None = None,
+) -> MonteCarlo:
+    """Evaluate under `random_mismatches`. One Δ perturbs steering vectors and channels alike.
+
+    The draws depend on the seed and N alone, so every design meets the same ones.
+    """
+    scenario = scenario_for(signal, scenario, same_users=True)
+    stack = random_mismatches(scenario.elements, mismatch_db=mismatch_db, draws=draws, seed=seed)
+    # In batches, which bounds the memory on fine grids.
+    batches = np.array_split(stack, min(draws, 1 + draws * scenario.steering.size // 100_000))
+    patterns = np.concatenate([beampattern(signal, scenario=scenario, mismatch=b) for b in batches])
+    mse = np.mean((scenario.desired - patterns) ** 2, axis=1)
+    return MonteCarlo(patterns, mse, sinr_db(signal, scenario=scenario, mismatch=stack))
+
+
+def scenario_for(
+    signal: Signal, scenario: Scenario | None, *, same_users: bool = False
+) -> Scenario:
+    """Return the scenario to evaluate on, after checking that the signal fits it."""
+    if not isinstance(signal, Signal):
+        raise TypeError(f"signal must be a Design or Beamformers, got {type(signal).__name__}")
+    own = signal.scenario
+    if scenario is None:
+        return own
+    if not isinstance(scenario, Scenario):
+        raise TypeError(f"scenario must be a Scenario, got {type(scenario).__name__}")
+    if scenario.elements != own.elements or (same_users and scenario.users != own.users):
+        raise ValueError(
+            f"scenario has {scenario.elements} elements and {scenario.users} users, "
+            f"but the signal is for {own.elements} and {own.users}"
+        )
+    return scenario
+
+
+def _true(scenario: Scenario, mismatch: ArrayLike | None) -> Complex:
+    """Return (Z̄ + Δ)ᵀ, which acts on rows."""
+    if mismatch is None:
+        return scenario.coupling.T
+    shape = (None,) * (np.ndim(mismatch) == 3) + scenario.coupling.shape
+    return (scenario.coupling + _checks.array("mismatch", mismatch, shape, complex)).swapaxes(
+        -1, -2
+    )

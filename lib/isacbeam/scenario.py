@@ -1,0 +1,210 @@
+"""What is being designed for: the array's response, the desired pattern, channels and power."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from isacbeam import _checks
+from isacbeam._checks import Complex, Real
+from isacbeam.antenna import coupling_model, linear_array, steering_vectors
+
+PAPER_USER_ANGLES_DEG = (-45.0, 40.0, -60.0, 55.0, 75.0)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario:
+    """An array, the pattern it should radiate and the users it must serve. Immutable.
+
+    Vary one with `dataclasses.replace(scenario, total_power=40)`.
+
+    Attributes:
+        steering: (M, N), row m is the uncoupled a(θ_m). Weights x radiate the field aᴴ x.
+        desired: (M,) linear power P_d(θ_m), in the unit of `total_power`.
+        channels: (K, N), row k is the uncoupled h_k. The user receives h_kᴴ x. K may be zero.
+        coupling: (N, N), used as given: a_MC = coupling @ a and h_MC = coupling @ h.
+        noise_power: σ², one number or one for each user.
+        total_power: P_t. Every element radiates P_t / N.
+        angles_deg: (M,) azimuths, for plots alone.
+        elevations_deg: (M,) elevations, for plots alone.
+        user_angles_deg: (K,) azimuths of the users, for plots alone.
+    """
+
+    steering: Complex
+    desired: Real
+    channels: Complex
+    coupling: Complex
+    noise_power: float | Real = 0.1
+    total_power: float = 1.0
+    angles_deg: Real | None = None
+    elevations_deg: Real | None = None
+    user_angles_deg: Real | None = None
+
+    def __post_init__(self) -> None:
+        steering = _checks.array("steering", self.steering, (None, None), complex)
+        if not steering.any():
+            raise ValueError("steering must have at least one entry that is not zero")
+        angles, elements = steering.shape
+        channels = _checks.array("channels", self.channels, dtype=complex)
+        if channels.shape == (0,):
+            channels = channels.reshape(0, elements)
+        users = len(_checks.array("channels", channels, (None, elements), complex))
+        if not channels.any(axis=1).all():
+            raise ValueError(f"channels has a row of zeros, at {channels.any(axis=1).argmin()}")
+        desired = _checks.array("desired", self.desired, (angles,))
+        if (desired < 0).any():
+            raise ValueError("desired must not be negative: it is linear power, not decibels")
+        coupling = _checks.array("coupling", self.coupling, (elements, elements), complex)
+        if not coupling.any():
+            raise ValueError("coupling is zero; an array without coupling has the identity")
+        noise = _checks.per_user("noise_power", self.noise_power, users)
+        if np.any(np.asarray(self.noise_power) <= 0):
+            raise ValueError("noise_power must be positive: it is linear power, not decibels")
+        checked: dict[str, Any] = {
+            "steering": steering,
+            "desired": desired,
+            "channels": channels,
+            "coupling": coupling,
+            "noise_power": noise if np.ndim(self.noise_power) else float(self.noise_power),
+            "total_power": _checks.positive("total_power", self.total_power),
+        }
+        labels = {"angles_deg": angles, "elevations_deg": angles, "user_angles_deg": users}
+        for name, length in labels.items():
+            if getattr(self, name) is not None:
+                checked[name] = _checks.array(name, getattr(self, name), (length,))
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def elements(self) -> int:
+        """N, the number of antenna elements."""
+        return self.steering.shape[1]
+
+    @property
+    def users(self) -> int:
+        """K, the number of users."""
+        return len(self.channels)
+
+    @property
+    def coupled_steering(self) -> Complex:
+        """(M, N), row m is a_MC(θ_m)."""
+        return self.steering @ self.coupling.T
+
+    @property
+    def coupled_channels(self) -> Complex:
+        """(K, N), row k is h_MC,k."""
+        return self.channels @ self.coupling.T
+
+    def __repr__(self) -> str:
+        return (
+            f"<Scenario: {self.elements} elements, {len(self.desired)} angles, "
+            f"{self.users} users, total power {self.total_power:g}>"
+        )
+
+
+def rician_channels(
+    line_of_sight: ArrayLike, *, rician_factor: float = 1.0, seed: int = 0
+) -> Complex:
+    """Draw (K, N) channels h = √(κ / (κ + 1)) h_LoS + √(1 / (κ + 1)) h_NLoS, h_NLoS ~ CN(0, I).
+
+    For one seed, adding users leaves the channels of the earlier ones as they were.
+    """
+    direct = _checks.array("line_of_sight", line_of_sight, (None, None), complex)
+    factor = _checks.number("rician_factor", rician_factor)
+    if factor < 0:
+        raise ValueError(f"rician_factor is a power ratio and must not be negative, got {factor:g}")
+    users, elements = direct.shape
+    rng = np.random.default_rng(_checks.count("seed", seed, 0))
+    # Users are drawn in pairs, so that the stream does not depend on how many there are.
+    parts = rng.normal(size=((users + 1) // 2, 2, 2, elements))
+    scattered = (parts[:, 0] + 1j * parts[:, 1]).reshape(-1, elements)[:users] / np.sqrt(2)
+    return (np.sqrt(factor) * direct + scattered) / np.sqrt(factor + 1)
+
+
+def desired_pattern(
+    angles_deg: ArrayLike,
+    beams: ArrayLike = ((-20, 20),),
+    *,
+    elevations_deg: ArrayLike | None = None,
+    level_db: ArrayLike = 5.0,
+    floor_db: float = -10.0,
+) -> Real:
+    """Return the (M,) linear power of flat-topped beams over a floor.
+
+    Args:
+        angles_deg: (M,) azimuths.
+        beams: Each is (from, to) in azimuth, or (azimuth from, to, elevation from, to). The
+            edges belong to the beam. Where beams overlap, the higher level counts.
+        elevations_deg: (M,) elevations, for beams that are bounded in elevation.
+        level_db: The beams' level, or one for each, in decibels over one unit of power.
+        floor_db: The level everywhere else.
+    """
+    axes = [_checks.array("angles_deg", angles_deg, (None,))]
+    edges = _checks.array("beams", beams)
+    if edges.ndim != 2 or edges.shape[1] not in (2, 4):
+        raise ValueError(
+            "beams must be a list of (from, to) or of (azimuth from, to, elevation from, to), "
+            f"got shape {edges.shape}"
+        )
+    if edges.shape[1] == 4:
+        if elevations_deg is None:
+            raise ValueError("beams that are bounded in elevation need elevations_deg")
+        axes.append(_checks.array("elevations_deg", elevations_deg, axes[0].shape))
+    levels = _checks.array("level_db", level_db)
+    if levels.shape not in ((), (len(edges),)):
+        raise ValueError(f"level_db must be one number or one for each of the {len(edges)} beams")
+    directions = np.column_stack(axes)
+    slack = 1e-9  # a grid point that rounding put just past an edge still belongs to the beam
+    inside = (
+        (directions >= edges[:, None, ::2] - slack) & (directions <= edges[:, None, 1::2] + slack)
+    ).all(axis=2)
+    for beam, covered in zip(edges, inside, strict=True):
+        if not covered.any():
+            raise ValueError(f"beams holds {beam.tolist()}, which covers no direction of the grid")
+    highest = np.where(inside, levels.reshape(-1, 1), -np.inf).max(axis=0, initial=-np.inf)
+    return 10 ** (np.where(inside.any(axis=0), highest, _checks.number("floor_db", floor_db)) / 10)
+
+
+def paper_scenario(
+    *,
+    seed: int = 0,
+    elements: int = 16,
+    users: int | None = None,
+    user_angles_deg: Sequence[float] | None = None,
+    angles: int = 91,
+    coupling: str | ArrayLike = "patch",
+    rician_factor: float = 1.0,
+) -> Scenario:
+    """Return the setting of Maeng and Han's numerical results, with P_t = 1 and σ² = 0.1.
+
+    Args:
+        seed: Picks the scattered part of the channels.
+        elements: The number of patches, half a wavelength apart.
+        users: How many of the paper's users, at −45°, 40°, −60°, 55° and 75°. Two by default.
+        user_angles_deg: Other places for the users, any number of them.
+        angles: The number of grid points from −90° to 90°.
+        coupling: A model that `antenna.coupling_model` knows, or an (N, N) matrix.
+        rician_factor: κ, the power of the direct path over that of the scattered ones.
+    """
+    if user_angles_deg is None:
+        users = _checks.count("users", 2 if users is None else users, 0)
+        if users > len(PAPER_USER_ANGLES_DEG):
+            raise ValueError(f"users is {users}, but the paper places five: give user_angles_deg")
+        user_angles_deg = PAPER_USER_ANGLES_DEG[:users]
+    places = _checks.array("user_angles_deg", user_angles_deg, (users,))
+    positions = linear_array(elements)
+    grid = np.linspace(-90, 90, _checks.count("angles", angles, 3))
+    return Scenario(
+        steering=steering_vectors(positions, grid),
+        desired=desired_pattern(grid),
+        channels=rician_channels(
+            steering_vectors(positions, places), rician_factor=rician_factor, seed=seed
+        ),
+        coupling=coupling_model(elements, model=coupling)
+        if isinstance(coupling, str)
+        else np.asarray(coupling),
+        angles_deg=grid,
+        user_angles_deg=places,
+    )

@@ -1,0 +1,52 @@
+"""Nesterov–Todd scaling for a stack of semidefinite constraints."""
+
+import numpy as np
+
+from isacbeam._checks import Complex
+from isacbeam.solvers.hermitian import dagger, diagonal, hermitian_part
+
+Step = tuple[Complex, Complex]
+"""The changes in a slack and in its dual, in the scaled coordinates of their cone."""
+
+
+class Cone:
+    """Slacks S ≻ 0 and duals Z ≻ 0, in coordinates where both are one diagonal matrix Λ.
+
+    S = F Λ Fᴴ and Z = G Λ Gᴴ, with F = `slack_frame`, G = `dual_frame` and Fᴴ G = I.
+    """
+
+    def __init__(self, slack: Complex, dual_root: Complex) -> None:
+        root = np.linalg.cholesky(slack)
+        left, self.spectrum, right = np.linalg.svd(dagger(dual_root) @ root)
+        scale = self.spectrum[:, None, :] ** -0.5
+        self.slack_frame: Complex = root @ dagger(right) * scale
+        self.dual_frame: Complex = dual_root @ left * scale
+        self.point = np.zeros_like(slack)
+        diagonal(self.point)[:] = self.spectrum
+
+    @classmethod
+    def centred(cls, slack: Complex, level: float) -> "Cone":
+        """Start on the central path, where Z S = level · I."""
+        root = np.linalg.cholesky(slack)
+        return cls(slack, np.sqrt(level) * dagger(np.linalg.solve(root, np.eye(root.shape[-1]))))
+
+    @property
+    def gap(self) -> float:
+        """Σ tr(Z S)."""
+        return float(np.sum(self.spectrum**2))
+
+    def aim(self, level: float, predicted: Step) -> Complex:
+        """Return Z + ΔZ + ΔS for a step to Z S = level · I, less the predicted second-order term."""
+        product = -hermitian_part(predicted[0] @ predicted[1])
+        diagonal(product)[:] += level
+        return 2 * product / (self.spectrum[:, :, None] + self.spectrum[:, None, :])
+
+    def reach(self, step: Step) -> float:
+        """Return 1 / the length of `step` at which a slack or a dual becomes singular."""
+        scale = self.spectrum**-0.5
+        scaled = np.array(step) * (scale[:, :, None] * scale[:, None, :])
+        return -float(np.linalg.eigvalsh(scaled).min(initial=0))
+
+    def moved(self, slack: Complex, step: Step, length: float) -> "Cone":
+        """Return the cone at a new slack, with its dual moved along `step`."""
+        return Cone(slack, self.dual_frame @ np.linalg.cholesky(self.point + length * step[1]))

@@ -1,0 +1,106 @@
+"""Stacks of Hermitian matrices, and linear maps between them written as real matrices.
+
+X ↦ Re X + Im X is an isometry from N × N Hermitian matrices onto N² real numbers.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isacbeam._checks import Complex, Real
+
+
+def dagger(matrices: Complex) -> Complex:
+    """Return the conjugate transpose of each matrix."""
+    return matrices.conj().swapaxes(-1, -2)
+
+
+def hermitian_part(matrices: Complex) -> Complex:
+    """Return (X + Xᴴ) / 2."""
+    result = np.conj(matrices.swapaxes(-1, -2), order="C")
+    result += matrices
+    result *= 0.5
+    return result
+
+
+def congruence(factors: Complex, matrices: NDArray[Any]) -> Complex:
+    """Return F X Fᴴ."""
+    return factors @ matrices @ dagger(factors)
+
+
+def outer(left: Complex, right: Complex) -> Complex:
+    """Return u vᴴ for each pair of rows."""
+    return left[..., :, None] * right.conj()[..., None, :]
+
+
+def diagonal(matrices: NDArray[Any]) -> NDArray[Any]:
+    """Return a writable view of each matrix's diagonal."""
+    return np.einsum("...ii->...i", matrices)
+
+
+def inner(left: Complex, right: Complex) -> Real:
+    """Return Re tr(Aᴴ B) for each pair of matrices."""
+    return np.vecdot(_flat(left), _flat(right)).real
+
+
+def pack(matrices: Complex) -> Real:
+    """Return the N² real coordinates of each Hermitian matrix."""
+    return _flat(matrices.real + matrices.imag)
+
+
+def unpack(coordinates: Real) -> Complex:
+    """Return the Hermitian matrix with these N² coordinates."""
+    side = round(len(coordinates) ** 0.5)
+    square = coordinates.reshape(side, side)
+    return (0.5 + 0.5j) * square + (0.5 - 0.5j) * square.T
+
+
+def kronecker_sum(pairs: Real) -> Real:
+    """Return the N² × N² matrix of X ↦ Σ_t A_t X B_t for Hermitian A_t and B_t.
+
+    `pairs` is Σ_t pack(A_t) pack(B_t)ᵀ, which is one matrix product however many terms there are.
+    It must be symmetric. What remains is to move its entries to their places.
+    """
+    side = round(len(pairs) ** 0.5)
+    entries = pairs.reshape((side,) * 4)
+    result = np.empty_like(entries)
+    for index, out in enumerate(result):  # a slab at a time stays in the cache
+        row, column = entries[index], entries[:, index]
+        np.add(row.transpose(1, 0, 2), column.transpose(2, 0, 1), out=out)
+        out += row.transpose(2, 1, 0)
+        out -= column.transpose(1, 2, 0)
+    result *= 0.5
+    return result.reshape(pairs.shape)
+
+
+def sandwich_sum(left: Complex, right: Complex) -> Real:
+    """Return the N² × N² matrix of X ↦ Σ_t A_t X B_tᴴ, a sum that must be Hermitian."""
+    terms, side, _ = left.shape
+    flat = right.conj().reshape(terms, side**2)
+    result = np.empty((side,) * 4)
+    for index, out in enumerate(result):
+        slab = (left[:, index].T @ flat).reshape((side,) * 3)
+        np.add(slab.real.transpose(1, 0, 2), slab.imag.transpose(1, 2, 0), out=out)
+    return result.reshape(side**2, side**2)
+
+
+def smallest_eigenvalue(matrices: Complex, ceiling: float) -> float:
+    """Return the smallest eigenvalue in a stack, or `ceiling` if that is lower.
+
+    A bound that is tight for arrow matrices rules out most of them without a decomposition.
+    """
+    stack = matrices.reshape(-1, *matrices.shape[-2:])
+    entries, edge = diagonal(stack).real, np.vecdot(stack[:, -1, :-1], stack[:, -1, :-1]).real
+    rest = inner(stack, stack) - np.vecdot(entries, entries) - 2 * edge
+    body, tip = entries[:, :-1].min(axis=1) - np.sqrt(np.abs(rest)), entries[:, -1]
+    bounds = (body + tip) / 2 - np.sqrt((body - tip) ** 2 / 4 + edge)
+    suspects, batch = np.argsort(bounds), 4
+    while (suspects := suspects[bounds[suspects] < ceiling - 0.01 * abs(ceiling)]).size:
+        ceiling = min(ceiling, float(np.linalg.eigvalsh(stack[suspects[:batch]]).min()))
+        suspects, batch = suspects[batch:], 4 * batch
+    return ceiling
+
+
+def _flat(matrices: NDArray[Any]) -> NDArray[Any]:
+    return matrices.reshape(*matrices.shape[:-2], matrices.shape[-1] ** 2)

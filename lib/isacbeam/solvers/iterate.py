@@ -1,0 +1,166 @@
+"""A strictly feasible point of the problem, with its duals and the bound that they prove."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from isacbeam._checks import Complex, Real
+from isacbeam.solvers.cones import Cone, Step
+from isacbeam.solvers.hermitian import congruence, dagger, diagonal, hermitian_part, inner
+from isacbeam.solvers.pattern import (
+    ExactPattern,
+    PatternStep,
+    RobustPattern,
+    sphere_lift,
+    sphere_moments,
+)
+from isacbeam.solvers.problem import Problem
+
+
+class Variables(NamedTuple):
+    """The unknowns that remain when the angles' are set aside, or a change in them."""
+
+    covariance: Complex
+    parts: Complex  # X_k, with R_k = B_k X_k B_kᴴ
+    multipliers: Real  # λ_k
+    load: float  # the multiple of the noise that every user withstands; 1 means feasible
+    prices: Real  # duals of the per-antenna powers
+
+
+class Direction(NamedTuple):
+    """A Newton step: the variables, the three cones of `Users.slacks`, and the angles."""
+
+    variables: Variables
+    cones: tuple[Step, ...]
+    pattern: PatternStep
+
+
+class Users:
+    """The constraints that tie the users to R."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        users, side = problem.channels.shape
+        self.gains = (1 + 1 / problem.targets)[:, None, None]
+        self.lift = sphere_lift(problem.channels, problem.channel_radii)
+        self.sphere = np.diag([1.0] * side + [-1.0])
+        self.spans: Complex = (
+            np.broadcast_to(np.eye(side, dtype=complex), (users, side, side))
+            if problem.directions is None
+            else problem.directions[:, :, None]
+        )
+        penalty = np.zeros((users, side, side)) if problem.penalty is None else problem.penalty
+        self.penalty = congruence(dagger(self.spans), penalty)
+
+    def slacks(self, point: Variables) -> tuple[Complex, Complex, Complex]:
+        """Return what must be positive definite: each X_k, R − Σ R_k, and each user's LMI."""
+        own = congruence(self.spans, point.parts)
+        lemma = congruence(dagger(self.lift), self.gains * own - point.covariance)
+        lemma += point.multipliers[:, None, None] * self.sphere
+        lemma[:, -1, -1] -= point.load * self.problem.noise
+        return point.parts, (point.covariance - own.sum(axis=0))[None], lemma
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """A point inside every cone. While `searching`, the goal is the load and not the pattern."""
+
+    users: Users
+    point: Variables
+    cones: tuple[Cone, ...]
+    pattern: ExactPattern | RobustPattern
+    searching: bool
+
+    @classmethod
+    def search(cls, problem: Problem) -> "Iterate":
+        """Start from equal shares of white power, at a load low enough to be feasible."""
+        users, (count, side) = Users(problem), problem.channels.shape
+        identity = np.eye(side, dtype=complex)
+        parts = dagger(users.spans) @ users.spans / (count + 1)
+        form = np.maximum(users.gains.ravel() / (count + 1), 1)  # bounds ‖Q‖
+        spread = form * problem.channel_radii * (1 + problem.channel_radii)
+        point = Variables(identity, parts, spread + 0.5, 0.0, np.zeros(side))
+        lacking = point.multipliers + spread + 0.5 / side
+        lacking -= users.slacks(point)[2][:, -1, -1].real + point.multipliers
+        point = point._replace(load=-float(np.max(lacking / problem.noise, initial=-1)))
+        slacks = users.slacks(point)
+        level = 0.5 / side / max(float(problem.noise.sum()), 1e-300)
+        pattern = ExactPattern(problem.steering[:0], problem.desired[:0], np.ones(side), identity)
+        cones = tuple(Cone.centred(slack, level if count else 1) for slack in slacks)
+        return cls(users, point, cones, pattern, searching=True)
+
+    def matching(self) -> "Iterate":
+        """Turn a feasible point of the search into a start for matching the pattern."""
+        problem = self.users.problem
+        point = self.point._replace(load=1.0, prices=np.zeros_like(self.point.prices))
+        spectrum, basis = np.linalg.eigh(point.covariance)
+        slacks = self.users.slacks(point)
+        pattern: ExactPattern | RobustPattern
+        if problem.steering_radii.any():
+            pattern = RobustPattern.centred(problem, spectrum, basis)
+            level = pattern.gap / pattern.size * self.weight_for(pattern)
+        else:
+            pattern = ExactPattern(problem.steering, problem.desired, spectrum, basis)
+            level = max(pattern.objective, 1e-2) / len(spectrum)
+        cones = tuple(Cone.centred(slack, level) for slack in slacks)
+        return Iterate(self.users, point, cones, pattern, searching=False)
+
+    def weight_for(self, pattern) -> float:
+        return max(1.0, WEIGHT * pattern.size / sum(cone.spectrum.size for cone in self.cones))
+
+    @property
+    def gap(self) -> float:
+        """Σ tr(Z S) over all cones."""
+        return self.pattern.gap + sum(cone.gap for cone in self.cones)
+
+    @property
+    def objective(self) -> float:
+        """The value being minimised."""
+        if self.searching:
+            return -self.point.load
+        return self.pattern.objective + float(inner(self.users.penalty, self.point.parts).sum())
+
+    def moved(self, direction: Direction, length: float) -> "Iterate":
+        """Return the iterate after a step. Raises LinAlgError if that leaves a cone."""
+        old, change = self.point, direction.variables
+        covariance = hermitian_part(old.covariance + length * change.covariance)
+        diagonal(covariance)[:] = 1
+        point = Variables(
+            covariance,
+            hermitian_part(old.parts + length * change.parts),
+            old.multipliers + length * change.multipliers,
+            old.load + length * change.load,
+            old.prices + length * change.prices,
+        )
+        moves = zip(self.cones, self.users.slacks(point), direction.cones, strict=True)
+        cones = tuple(cone.moved(slack, step, length) for cone, slack, step in moves)
+        pattern = self.pattern.moved(*np.linalg.eigh(covariance), direction.pattern, length)
+        return replace(self, point=point, cones=cones, pattern=pattern)
+
+    def user_moments(self) -> tuple[Real, Complex]:
+        """Return the duals of the users' LMIs, as `sphere_moments` reads them."""
+        problem, lemma = self.users.problem, self.cones[2]
+        duals = congruence(lemma.dual_frame, lemma.point)
+        return sphere_moments(duals, problem.channels, problem.channel_radii)
+
+    def bound(self) -> float:
+        """Return a lower bound on the optimal `objective`, valid even far from convergence.
+
+        The Lagrangian is linear in R_s and the R_k, whose traces add up to N. So it is at least
+        N times the smallest eigenvalue among their coefficients.
+        """
+        users, prices = self.users, self.point.prices
+        constant, shared = self.pattern.minorant()
+        weights, moments = self.user_moments()
+        shared = shared + moments.sum(axis=0) + np.diag(prices)
+        own = congruence(dagger(users.spans), shared - users.gains * moments)
+        if not self.searching:
+            own += users.penalty
+        least = np.linalg.eigvalsh(own).min(initial=np.linalg.eigvalsh(shared)[0])
+        value = constant + len(prices) * float(least) - float(prices.sum())
+        noise = float(weights @ users.problem.noise)
+        return value / noise if self.searching else max(value + noise, 0.0)
+
+
+WEIGHT = 0.1

@@ -1,0 +1,312 @@
+"""The beampattern's share of the interior-point method, in the eigenbasis of R.
+
+Each angle brings scalars and constraints of its own. They are eliminated here, so that the rest
+of the method sees only a force on R and a stiffness for it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from isacbeam._checks import Complex, Real
+from isacbeam.solvers.hermitian import (
+    congruence,
+    dagger,
+    diagonal,
+    hermitian_part,
+    inner,
+    kronecker_sum,
+    outer,
+    pack,
+    smallest_eigenvalue,
+    unpack,
+)
+from isacbeam.solvers.problem import Problem
+
+SIGNS = np.array([[1.0], [-1.0]])
+"""Arrays of blocks have shape (2, M, ...): first the undershoots, then the overshoots."""
+
+
+class PatternStep(NamedTuple):
+    """A change in each angle's scalars, and in its scaled slacks and duals."""
+
+    scalars: Real
+    slack: Complex
+    dual: Complex
+
+
+class ExactPattern:
+    """The objective of P1 and P2: a plain sum of squares, with no constraints."""
+
+    gap = 0.0
+    size = 0
+
+    def __init__(self, steering: Complex, desired: Real, spectrum: Real, basis: Complex) -> None:
+        self.steering, self.desired, self.basis = steering, desired, basis
+        rotated = steering @ basis.conj()
+        self.rows = pack(outer(rotated, rotated))
+        self.errors = np.abs(rotated) ** 2 @ spectrum - desired
+        self.weight = 2 / max(len(desired), 1)
+        self.objective = self.weight / 2 * float(self.errors @ self.errors)
+
+    def stiffness(self, left: Real, right: Real) -> Real:
+        """Return the Newton matrix for R, with the given Kronecker terms added."""
+        return kronecker_sum(left.T @ right) + (self.weight * self.rows.T) @ self.rows
+
+    def begin(self, level: float, predicted: PatternStep | None) -> PatternStep:
+        """Return a step that leaves R as it is."""
+        nothing = np.zeros((0, 0, 0), complex)
+        return PatternStep(np.zeros_like(self.errors), nothing, nothing)
+
+    def force(self, step: PatternStep) -> tuple[Real, Real]:
+        """Return minus the gradient after `step`. There are no scalars to pull on."""
+        return -self.weight * (self.errors + step.scalars) @ self.rows, np.zeros(0)
+
+    def follow(self, step: PatternStep, change: Complex, pull: Real) -> PatternStep:
+        """Return `step` after a further change in R."""
+        return step._replace(scalars=step.scalars + self.rows @ pack(change))
+
+    def predicted_length(self, step: PatternStep, limit: float) -> float:
+        """Return `limit`: nothing here bounds a step."""
+        return limit
+
+    length = predicted_length
+
+    def moved(
+        self, spectrum: Real, basis: Complex, step: PatternStep, length: float
+    ) -> "ExactPattern":
+        """Return the pattern at a new R."""
+        return ExactPattern(self.steering, self.desired, spectrum, basis)
+
+    def minorant(self) -> tuple[float, Complex]:
+        """Return c and C with objective ≥ c + tr(C R) everywhere: here, the tangent plane."""
+        slopes = self.weight * self.errors
+        matrix = congruence(self.basis, unpack(slopes @ self.rows))
+        return -self.objective - float(slopes @ self.desired), matrix
+
+
+class RobustPattern:
+    """The objective of P3′: two LMIs for each angle, handled with the HKM direction.
+
+    With the error written as r·u, ‖u‖ = 1, and T = [r I, x], Lemma 1's matrix is
+
+        L = ±Tᴴ R T + λ diag(I, −1) + (S ∓ P_d) diag(0, 1).
+
+    Where R is diagonal, L is an arrow matrix and its inverse root Φ (Φᴴ L Φ = I) is known in
+    closed form. Slacks and duals are held in those coordinates, in which the slack is I.
+    The error is put on the sphere, not in the ball: R ⪰ 0 has its extremes there, and so λ needs
+    no constraint of its own.
+    """
+
+    dual: Complex
+
+    def __init__(self, problem: Problem, spectrum: Real, basis: Complex, scalars: Real) -> None:
+        """Factor the slacks at `scalars`, whose row m is (ν_m, μ_m, S_m)."""
+        self.problem, self.basis, self.scalars = problem, basis, scalars
+        self.radii = _radii(problem)
+        radii, multipliers = self.radii[..., None], scalars[:, :2].T
+        centres = problem.steering @ basis.conj()
+        shaft = SIGNS[..., None] * radii**2 * spectrum + multipliers[..., None]
+        edge = SIGNS[..., None] * radii * spectrum * centres
+        tip = SIGNS * (np.abs(centres) ** 2 @ spectrum - problem.desired) + scalars[:, 2]
+        self.worst = -edge / shaft  # the error u that comes closest to breaking each bound
+        self.margin = tip - multipliers + np.vecdot(edge, self.worst).real
+        if not (shaft.min() > 0 and self.margin.min() > 0):
+            raise np.linalg.LinAlgError("a beampattern bound is no longer strictly met")
+        self.root = shaft**-0.5
+        # T Φ = [diag(scales), response], and Φᴴ diag(I, −1) Φ is an arrow matrix again.
+        self.scales = radii * self.root
+        self.response = (centres + radii * self.worst) / np.sqrt(self.margin)[..., None]
+        self.sphere_edge = self.root * self.worst / np.sqrt(self.margin)[..., None]
+        self.sphere_tip = (np.vecdot(self.worst, self.worst).real - 1) / self.margin
+        padded = np.concatenate([self.scales, np.zeros_like(radii)], axis=-1)
+        self.body = outer(SIGNS[..., None] * padded, padded)
+        self.weight = 2 / len(scalars)
+        self.objective = float(np.mean(scalars[:, 2] ** 2))
+        self.size = padded.size
+
+    @classmethod
+    def centred(cls, problem: Problem, spectrum: Real, basis: Complex) -> "RobustPattern":
+        """Start with every bound loosely met, and on the central path."""
+        radii, power = _radii(problem), np.abs(problem.steering @ basis.conj()) ** 2
+        spread = radii**2 * spectrum[-1] + radii * np.sqrt(power @ spectrum**2)
+        errors = np.abs(power @ spectrum - problem.desired) + 2 * spread[1]
+        room = START * max(float(np.sqrt(np.mean(errors**2))), 1e-2)
+        bounds = errors + room
+        multipliers = spread + room * len(spectrum) / (len(spectrum) + 1)
+        pattern = cls(problem, spectrum, basis, np.column_stack([*multipliers, bounds]))
+        pattern.dual = np.zeros(pattern.body.shape, complex)
+        diagonal(pattern.dual)[:] = 2 * pattern.objective / pattern.size
+        return pattern
+
+    @property
+    def gap(self) -> float:
+        """Σ tr(Z L)."""
+        return float(diagonal(self.dual).real.sum())
+
+    def stiffness(self, left: Real, right: Real) -> Real:
+        """Return the Newton matrix for R, with the given Kronecker terms added."""
+        angles, side = self.response.shape[1:]
+        lift = np.zeros((2, angles, side + 1, side), complex)  # (T Φ)ᴴ
+        diagonal(lift[..., :-1, :])[:] = self.scales
+        lift[..., -1, :] = self.response.conj()
+        sphere = np.zeros_like(self.dual)
+        _add_arrow(sphere, self.root**2, self.sphere_edge, self.sphere_tip)
+        drop = np.ascontiguousarray(dagger(lift))
+        dropped = drop @ self.dual
+
+        # Each angle's three scalars: their stiffness, and how they are tied to R.
+        pulled = self.dual @ sphere
+        own = np.zeros((angles, 3, 3))
+        own[:, [0, 1], [0, 1]] = inner(sphere, pulled).T
+        own[:, 2, :2] = own[:, :2, 2] = (pulled[..., -1, -1].real / self.margin).T
+        own[:, 2, 2] = self.weight + (self.dual[..., -1, -1].real / self.margin**2).sum(axis=0)
+        tied = np.empty((angles, 3, side**2))
+        by_multiplier = pack(hermitian_part(drop @ pulled @ lift))
+        tied[:, 0], tied[:, 1] = by_multiplier[0], -by_multiplier[1]
+        by_bound = dropped[..., -1] * (SIGNS / self.margin)[..., None]
+        tied[:, 2] = pack(
+            hermitian_part(by_bound.transpose(1, 2, 0) @ lift[..., -1, :].swapaxes(0, 1))
+        )
+        self.unmix = np.linalg.solve(np.linalg.cholesky(own), np.eye(3))
+        self.tied = (self.unmix @ tied).reshape(-1, side**2)
+
+        duals = pack(dropped @ lift).reshape(-1, side**2)
+        inverses = 0.5 * pack(drop @ lift).reshape(-1, side**2)
+        pairs = np.vstack([left, duals, inverses]).T @ np.vstack([right, inverses, duals])
+        matrix = kronecker_sum(pairs)
+        matrix -= np.matmul(self.tied.T, self.tied, out=pairs)
+        return matrix
+
+    def begin(self, level: float, predicted: PatternStep | None) -> PatternStep:
+        """Return the step toward Z L = level · I that moves the duals alone."""
+        dual = -self.dual
+        if predicted is not None:
+            dual -= hermitian_part(predicted.dual @ predicted.slack)
+            diagonal(dual)[:] += level
+        return PatternStep(np.zeros_like(self.scalars), np.zeros_like(dual), dual)
+
+    def force(self, step: PatternStep) -> tuple[Real, Real]:
+        """Return what stationarity lacks after `step`: for R, and for the eliminated scalars."""
+        dual = self.dual + step.dual
+        edge, tip = dual[..., :-1, -1], dual[..., -1, -1].real
+        pull = np.empty_like(self.scalars)
+        pull[:, :2] = (
+            np.vecdot(self.root**2, diagonal(dual)[..., :-1].real)
+            + 2 * np.vecdot(self.sphere_edge, edge).real
+            + self.sphere_tip * tip
+        ).T
+        pull[:, 2] = (tip / self.margin).sum(axis=0)
+        pull[:, 2] -= self.weight * (self.scalars[:, 2] + step.scalars[:, 2])
+        pull = (self.unmix @ pull[..., None]).ravel()
+        side = len(self.basis)
+        border = SIGNS[..., None] * (2 * self.scales * edge + tip[..., None] * self.response)
+        matrix = border.reshape(-1, side).T @ self.response.reshape(-1, side).conj()
+        dual *= self.body
+        matrix += dual.sum(axis=(0, 1))[:-1, :-1]
+        return pack(hermitian_part(matrix)) - pull @ self.tied, pull
+
+    def follow(self, step: PatternStep, change: Complex, pull: Real) -> PatternStep:
+        """Return `step` after a further change in R, with the scalars that go with it."""
+        unmixed = (pull - self.tied @ pack(change)).reshape(-1, 1, 3)
+        scalars = (unmixed @ self.unmix)[:, 0]
+        multipliers = scalars[:, :2].T
+        moved = SIGNS[..., None] * (self.response @ change.T)
+        padded = np.zeros(self.body.shape[-2:], complex)
+        padded[:-1, :-1] = change
+        slack = self.body * padded
+        _add_arrow(
+            slack,
+            multipliers[..., None] * self.root**2,
+            self.scales * moved + multipliers[..., None] * self.sphere_edge,
+            np.vecdot(self.response, moved).real
+            + multipliers * self.sphere_tip
+            + scalars[:, 2] / self.margin,
+        )
+        dual = step.dual - hermitian_part(self.dual @ slack)
+        slack += step.slack
+        return PatternStep(step.scalars + scalars, slack, dual)
+
+    def predicted_length(self, step: PatternStep, limit: float) -> float:
+        """Estimate how far a step toward a zero gap can go, up to `limit`.
+
+        Near the central path its duals are (1 − α) I − α ΔL, so the slack tells of both.
+        """
+        reach = -smallest_eigenvalue(step.slack, -1 / limit)
+        return 1 / (1 - smallest_eigenvalue(-step.slack, 1 - reach))
+
+    def length(self, step: PatternStep, limit: float) -> float:
+        """Return a length, up to `limit`, that keeps all slacks and duals positive definite."""
+        length = -1 / smallest_eigenvalue(step.slack, -1 / limit)
+        for _ in range(60):
+            try:
+                np.linalg.cholesky(self.dual + length * step.dual)
+            except np.linalg.LinAlgError:
+                length *= BACK
+            else:
+                return length
+        raise np.linalg.LinAlgError("the duals of the beampattern bounds are singular")
+
+    def moved(
+        self, spectrum: Real, basis: Complex, step: PatternStep, length: float
+    ) -> "RobustPattern":
+        """Return the pattern at a new R, with the duals carried into its coordinates."""
+        new = RobustPattern(self.problem, spectrum, basis, self.scalars + length * step.scalars)
+        turn = dagger(basis) @ self.basis
+        carry = np.zeros_like(self.dual)  # Φ_new⁻¹ Φ
+        carry[..., :-1, :-1] = outer(1 / new.root, self.root) * turn
+        carry[..., :-1, -1] = (self.worst @ turn.T - new.worst) / (
+            new.root * np.sqrt(self.margin)[..., None]
+        )
+        carry[..., -1, -1] = np.sqrt(new.margin / self.margin)
+        new.dual = hermitian_part(congruence(carry, self.dual + length * step.dual))
+        return new
+
+    def minorant(self) -> tuple[float, Complex]:
+        """Return c and C with objective ≥ c + tr(C R) for every R ⪰ 0, by weak duality."""
+        frame = np.zeros_like(self.dual)
+        diagonal(frame)[..., :-1] = self.root
+        frame[..., :-1, -1], frame[..., -1, -1] = self.worst, 1
+        frame[..., -1] /= np.sqrt(self.margin)[..., None]
+        centres = self.problem.steering @ self.basis.conj()
+        weights, moments = sphere_moments(congruence(frame, self.dual), centres, self.radii)
+        constant = (weights[0] - weights[1]) @ self.problem.desired
+        constant -= np.sum(weights.sum(axis=0) ** 2) / (2 * self.weight)
+        return float(constant), congruence(self.basis, (moments[1] - moments[0]).sum(axis=0))
+
+
+START = 1.0
+BACK = 0.85
+
+
+def sphere_lift(centres: Complex, radii: Real) -> Complex:
+    """Return T = [r I, x], which maps (u, 1) to the point x + r u."""
+    side = centres.shape[-1]
+    lift = np.zeros((*radii.shape, side, side + 1), complex)
+    diagonal(lift[..., :-1])[:] = radii[..., None]
+    lift[..., -1] = centres
+    return lift
+
+
+def sphere_moments(duals: Complex, centres: Complex, radii: Real) -> tuple[Real, Complex]:
+    """Read each dual of Lemma 1 as a weighted cloud of points v: return Σ w and Σ w v vᴴ.
+
+    The cloud is first stretched to a mean ‖u‖² of one. That makes it exactly dual feasible for
+    the multiplier, so a bound drawn from it is valid however rough the dual was.
+    """
+    entries = diagonal(duals).real
+    stretch = np.sqrt(entries[..., -1] / entries[..., :-1].sum(axis=-1))
+    return entries[..., -1], congruence(sphere_lift(centres, radii * stretch), duals)
+
+
+def _radii(problem: Problem) -> Real:
+    # A ball that holds the origin undershoots to zero, as does the sphere through the origin.
+    norms = np.linalg.norm(problem.steering, axis=1)
+    return np.array([np.minimum(problem.steering_radii, norms), problem.steering_radii])
+
+
+def _add_arrow(matrices: Complex, shaft: Real, edge: Complex, tip: Real) -> None:
+    diagonal(matrices)[..., :-1] += shaft
+    matrices[..., :-1, -1] += edge
+    matrices[..., -1, :-1] += edge.conj()
+    matrices[..., -1, -1] += tip

@@ -1,0 +1,134 @@
+"""P1, P2 and P3′ in CVXPY, written as the paper writes them. Slow, and easy to check by eye."""
+
+import warnings
+from itertools import combinations
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from isacbeam._checks import Complex
+from isacbeam.errors import NumericalError
+from isacbeam.solvers.problem import Problem, Solution
+
+SETTINGS: dict[str, dict[str, Any]] = {
+    "clarabel": {},
+    "scs": {"eps": 1e-8, "max_iters": 200_000},
+    "mosek": {},
+}
+
+
+def holds_on_ball(
+    form: cp.Expression, centre: Complex, level: cp.Expression | float, radius: float
+) -> cp.Constraint:
+    """Require (centre + e)ᴴ form (centre + e) ≥ level for every ‖e‖ ≤ radius (Lemma 1)."""
+    x = np.reshape(centre, (-1, 1))
+    nominal = cp.real(x.conj().T @ form @ x)
+    if radius == 0:  # the lemma needs a ball with an inside
+        return nominal >= level
+    multiplier = cp.Variable(nonneg=True)
+    matrix = cp.bmat(
+        [
+            [form + multiplier * np.eye(len(x)), form @ x],
+            [x.conj().T @ form, nominal - level - multiplier * radius**2],
+        ]
+    )
+    return matrix >> 0
+
+
+def transmit_constraints(
+    problem: Problem,
+) -> tuple[cp.Variable, list[cp.Variable], list[cp.Constraint]]:
+    """Return R, the R_k, and the constraints on power, definiteness and SINR."""
+    shape = (problem.steering.shape[1],) * 2
+    total = cp.Variable(shape, hermitian=True)
+    parts = [cp.Variable(shape, hermitian=True) for _ in problem.channels]
+    constraints = [cp.real(cp.diag(total)) == 1, total - sum(parts) >> 0]
+    for k, part in enumerate(parts):
+        form = (1 + 1 / problem.targets[k]) * part - total
+        constraints += [
+            part >> 0,
+            holds_on_ball(form, problem.channels[k], problem.noise[k], problem.channel_radii[k]),
+        ]
+    return total, parts, constraints
+
+
+def beampattern(total: cp.Variable, steering: Complex) -> cp.Expression:
+    """Return aᴴ R a for each row a of `steering`."""
+    return cp.real(cp.sum(cp.multiply(steering.conj() @ total, steering), axis=1))
+
+
+def solve(problem: Problem, solver: str) -> Solution | None:
+    """Solve P3′, or P1 and P2 if no angle is uncertain. None means reported infeasible."""
+    total, parts, constraints = transmit_constraints(problem)
+    errors: cp.Expression
+    if problem.steering_radii.any():
+        errors = cp.Variable(len(problem.desired))
+        for m, (centre, radius) in enumerate(
+            zip(problem.steering, problem.steering_radii, strict=True)
+        ):
+            constraints += [
+                holds_on_ball(total, centre, problem.desired[m] - errors[m], radius),
+                holds_on_ball(-total, centre, -problem.desired[m] - errors[m], radius),
+            ]
+    else:
+        errors = problem.desired - beampattern(total, problem.steering)
+    return _run(cp.sum_squares(errors) / errors.size, constraints, total, parts, solver)
+
+
+def solve_liu(problem: Problem, targets: Complex, weight: float, solver: str) -> Solution | None:
+    """Solve P1 or P2 with a free scale on the pattern and a cost on cross-correlation."""
+    total, parts, constraints = transmit_constraints(problem)
+    errors = cp.Variable() * problem.desired - beampattern(total, problem.steering)
+    loss = cp.sum_squares(errors) / errors.size
+    if pairs := [first.conj() @ total @ second for first, second in combinations(targets, 2)]:
+        cross = cp.hstack(pairs)
+        loss += weight * cp.sum_squares(cp.hstack([cp.real(cross), cp.imag(cross)])) / len(pairs)
+    return _run(loss, constraints, total, parts, solver)
+
+
+def check_available(solver: str) -> None:
+    """Raise RuntimeError, with the way out, if MOSEK is asked for and cannot run."""
+    if solver != "mosek":
+        return
+    instead = 'Use solver="structured" (the default), "clarabel" or "scs", which need no licence.'
+    try:
+        import mosek
+    except ImportError:
+        raise RuntimeError(f"The mosek package is not installed. {instead}") from None
+    try:
+        with mosek.Env() as environment:
+            environment.checkoutlicense(mosek.feature.pts)
+    except mosek.Error as error:
+        raise RuntimeError(f"MOSEK found no valid licence ({error.errno}). {instead}") from None
+
+
+def memory_needed(elements: int, angles: int, users: int, robust: bool) -> float:
+    """Estimate an interior-point solver's bytes: a dense scaling matrix for every real LMI."""
+    blocks = users + 1 + robust * (2 * angles + users)
+    return 58 * blocks * ((elements + 1) * (2 * elements + 3)) ** 2
+
+
+def _run(
+    loss: cp.Expression,
+    constraints: list[cp.Constraint],
+    total: cp.Variable,
+    parts: list[cp.Variable],
+    solver: str,
+) -> Solution | None:
+    program = cp.Problem(cp.Minimize(loss), constraints)
+    advice = 'Try solver="structured".'
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")  # raised below
+            # Always name the solver: CVXPY would pick MOSEK even without a licence.
+            program.solve(solver=solver.upper(), **SETTINGS[solver])
+    except cp.SolverError as error:
+        raise NumericalError(f"{solver} broke down. {advice}") from error
+    if program.status == cp.INFEASIBLE:
+        return None
+    if program.status != cp.OPTIMAL:
+        raise NumericalError(f"{solver} ended with the status {program.status}. {advice}")
+    covariance = np.asarray(total.value, complex)
+    shares = np.array([part.value for part in parts], complex).reshape(-1, *covariance.shape)
+    return Solution(covariance, shares, program.value, 0.0, program.solver_stats.num_iters or 0)
