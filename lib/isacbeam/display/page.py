@@ -1,0 +1,99 @@
+"""Figures, prose and tables that read alike in JupyterLab and on the site."""
+
+import base64
+import html
+import io
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from .export import as_csv, as_pdf, close
+
+_PIXELS_PER_INCH = 100
+
+
+def figure(
+    figure: Figure, *, caption: str, alt: str, download: str | None = None, columns: int = 1
+) -> None:
+    """Show `figure` with a Markdown `caption`, and plain `alt` text for those who cannot see it.
+
+    With a file name in `download`, links follow to what ``save_figure`` writes: a PDF that is
+    one or two IEEE `columns` wide, and the data as CSV.
+    """
+    if not caption.strip() or not alt.strip():
+        raise ValueError("caption and alt must not be empty")
+    close(figure)
+    picture = image(figure, alt)
+    text(f"<figure>{picture}<figcaption>\n\n{caption.strip()}\n\n</figcaption></figure>")
+    if download is not None:
+        name = html.escape(download)
+        pdf = _address("application/pdf", as_pdf(figure, columns))
+        data = _address("text/csv", as_csv(figure))
+        publish(
+            "text/html",
+            f'<p class="isacbeam-note">Download: <a download="{name}.pdf" href="{pdf}">PDF at IEEE '
+            f'column width</a> · <a download="{name}.csv" href="{data}">data as CSV</a></p>',
+        )
+
+
+def text(markdown: str) -> None:
+    """Show Markdown prose, usually an f-string that holds numbers from the run.
+
+    Pass anything that a user supplied, such as a file name, through ``escape`` first.
+    """
+    publish("text/markdown", markdown.strip())
+
+
+def escape(value: object) -> str:
+    """Return `value` as Markdown that shows it letter for letter."""
+    return re.sub(r"[^\w ]|_", lambda match: f"&#{ord(match[0])};", str(value))
+
+
+def table(
+    header: Sequence[str], rows: Iterable[Sequence[object]], *, caption: str | None = None
+) -> None:
+    """Show a small table of plain text. Floats get four significant digits, and None a dash."""
+    lines = ["<tr>" + "".join(f'<th scope="col">{_cell(name)}</th>' for name in header) + "</tr>"]
+    for row in rows:
+        if len(row) != len(header):
+            raise ValueError(f"rows must have {len(header)} entries like header, got {len(row)}")
+        lines.append("<tr>" + "".join(f"<td>{_cell(value)}</td>" for value in row) + "</tr>")
+    title = f"<caption>{html.escape(caption)}</caption>" if caption else ""
+    publish(
+        "text/html",
+        f'<table class="tex2jax_ignore mathjax_ignore">{title}<thead>{lines[0]}</thead>'
+        f"<tbody>{''.join(lines[1:])}</tbody></table>",
+    )
+
+
+def image(figure: Figure, alt: str) -> str:
+    """Return an ``img`` element, at twice the screen's resolution to stay sharp."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=2 * _PIXELS_PER_INCH, facecolor="white")
+    return (
+        f'<img src="{_address("image/png", buffer.getvalue())}" '
+        f'alt="{html.escape(" ".join(alt.split())).replace("$", "&#36;")}" '
+        f'width="{figure.get_figwidth() * _PIXELS_PER_INCH:.0f}" style="max-width:100%">'
+    )
+
+
+def publish(mime_type: str, content: str) -> None:
+    """Add one output to the running cell."""
+    # Imported late, so that scripts can plot and save figures without Jupyter.
+    from IPython.display import display
+
+    display({mime_type: content}, raw=True)
+
+
+def _address(mime_type: str, content: bytes) -> str:
+    return f"data:{mime_type};base64,{base64.b64encode(content).decode()}"
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, float | np.floating):
+        return f"{value:.4g}".replace("-", "−")
+    return "–" if value is None else html.escape(str(value))
