@@ -1,0 +1,40 @@
+# Read by book/build.py, which executes the notebooks itself before Jupyter Book sees them.
+title: Robust ISAC beamforming
+author: the isacbeam contributors, after the paper by Jieon Maeng and Kawon Han
+only_build_toc_files: true
+execute:
+  execute_notebooks: "off"
+parse:
+  myst_enable_extensions: [amsmath, dollarmath, colon_fence]
+sphinx:
+  recursive_update: true
+  config:
+    # Jupyter Book's own list, less Thebe, which names a CDN and breaks a script on every page.
+    extensions:
+      - jupyter_book
+      - myst_nb
+      - sphinx-mathjax-offline
+      - sphinx.ext.autodoc
+      - sphinx.ext.napoleon
+      - sphinx_book_theme
+      - sphinx_comments
+      - sphinx_copybutton
+      - sphinx_external_toc
+      - sphinx_multitoc_numbering
+      - sphinx_togglebutton
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    default_role: literal
+    html_context: {default_mode: light}
+    html_copy_source: false
+    html_show_copyright: false
+    html_theme_options:
+      navbar_persistent: [] # otherwise the phone menu does not open
+      article_header_end: [article-header-buttons]
+      use_download_button: false
+    myst_heading_anchors: 3
+    nb_code_prompt_hide: Hide the code
+    nb_code_prompt_show: Show the code
+    nb_ipywidgets_js: {} # no script from a CDN
+    nb_merge_streams: true
+    nb_render_markdown_format: myst

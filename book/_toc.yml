@@ -1,0 +1,38 @@
+format: jb-book
+root: index
+parts:
+  - caption: Model
+    numbered: 1
+    chapters:
+      - file: notebooks/01_one_array_two_jobs
+      - file: notebooks/02_mutual_coupling
+  - caption: Design
+    numbered: 1
+    chapters:
+      - file: notebooks/03_nominal_designs
+      - file: notebooks/04_s_procedure
+      - file: notebooks/05_robust_sdp
+      - file: notebooks/06_beamformers_and_certificates
+  - caption: The paper's figures
+    numbered: 1
+    chapters:
+      - file: notebooks/07_beampatterns
+      - file: notebooks/08_trade_off
+      - file: notebooks/09_mismatch
+      - file: notebooks/10_more_users
+  - caption: Beyond the paper
+    numbered: 1
+    chapters:
+      - file: notebooks/11_claims
+      - file: notebooks/12_field_solver
+      - file: notebooks/13_your_own_array
+      - file: notebooks/14_why_it_is_fast
+  - caption: Appendices
+    chapters:
+      - file: notation
+      - file: equations
+      - file: assumptions
+      - file: hardware
+      - file: api
+      - file: notebooks/performance
+      - file: references
