@@ -10,8 +10,10 @@ from isacbeam.design.designs import (
     robust_design,
     uncompensated_design,
 )
+from isacbeam.design.export import export_weights
 from isacbeam.design.recovery import beamformers
 from isacbeam.design.results import Beamformers, Design
+from isacbeam.design.saving import SavedDesign, load_design, save_design
 from isacbeam.errors import InfeasibleError, NumericalError, RecoveryError
 from isacbeam.evaluation.certificate import Certificate, certify
 from isacbeam.evaluation.metrics import (
@@ -35,6 +37,7 @@ __all__ = [
     "NumericalError",
     "Outcome",
     "RecoveryError",
+    "SavedDesign",
     "Scenario",
     "agnostic_design",
     "antenna",
@@ -44,7 +47,9 @@ __all__ = [
     "compensated_design",
     "coupling_from_touchstone",
     "desired_pattern",
+    "export_weights",
     "grid",
+    "load_design",
     "matching_mse",
     "max_sinr_db",
     "monte_carlo",
@@ -52,6 +57,7 @@ __all__ = [
     "random_mismatches",
     "rician_channels",
     "robust_design",
+    "save_design",
     "sinr_db",
     "sweep",
     "uncompensated_design",
