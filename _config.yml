@@ -22,6 +22,8 @@ sphinx:
       - sphinx_external_toc
       - sphinx_multitoc_numbering
       - sphinx_togglebutton
+      - docstrings # book/docstrings.py
+    add_module_names: false
     autodoc_member_order: bysource
     autodoc_typehints: none
     default_role: literal
@@ -33,6 +35,9 @@ sphinx:
       article_header_end: [article-header-buttons]
       use_download_button: false
     myst_heading_anchors: 3
+    napoleon_attr_annotations: false
+    napoleon_use_ivar: true
+    nitpick_ignore_regex: [["py:(class|exc|obj)", ".*"]] # types have no pages here to link to
     nb_code_prompt_hide: Hide the code
     nb_code_prompt_show: Show the code
     nb_ipywidgets_js: {} # no script from a CDN

@@ -101,7 +101,9 @@ def run(module: str, *arguments: object) -> subprocess.CompletedProcess[str]:
     inherited = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
     start = ["-m", module]
     if module == "jupyter_book":
-        start = ["-c", "from jupyter_book.cli.main import main; main()"]
+        # It has no __main__, and must find the Sphinx extension that lies beside this file.
+        find = f"import sys; sys.path.append({str(Path(__file__).parent)!r})"
+        start = ["-c", f"{find}; from jupyter_book.cli.main import main; main()"]
     done = subprocess.run(
         [sys.executable, *start, *map(str, arguments)],
         env=inherited | settings,

@@ -1,12 +1,12 @@
 """Plots, captions, tables and sliders. The book imports this as ``show``."""
 
-from .export import save_figure
-from .live import live
-from .page import escape, figure, table, text
-from .plots import plot_pattern, plot_pattern_2d
-from .precomputed import sliders
-from .style import COLOURS, decibels, legend, style, use_style
-from .view import Slider
+from isacbeam.display.export import save_figure
+from isacbeam.display.live import live
+from isacbeam.display.page import escape, figure, table, text
+from isacbeam.display.plots import plot_pattern, plot_pattern_2d
+from isacbeam.display.precomputed import sliders
+from isacbeam.display.style import COLOURS, decibels, legend, style, use_style
+from isacbeam.display.view import Slider
 
 __all__ = [
     "COLOURS",

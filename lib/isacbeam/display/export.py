@@ -17,7 +17,7 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from numpy.typing import ArrayLike
 
-from .style import fit_legend
+from isacbeam.display.style import fit_legend
 
 _WIDTH_INCHES = {1: 3.5, 2: 7.16}
 _FONT_POINTS = 8

@@ -3,10 +3,10 @@
 import html
 from collections.abc import Mapping
 
-from ..errors import NumericalError
-from .page import image
-from .style import legend
-from .view import Draw, Slider, blank_figure, draw_setting
+from isacbeam.display.page import image
+from isacbeam.display.style import legend
+from isacbeam.display.view import Draw, Slider, blank_figure, draw_setting
+from isacbeam.errors import NumericalError
 
 
 def live(draw: Draw, controls: Mapping[str, Slider], *, alt: str, panels: int = 1) -> None:

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from .export import as_csv, as_pdf, close
+from isacbeam.display.export import as_csv, as_pdf, close
 
 _PIXELS_PER_INCH = 100
 

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .style import decibels
+from isacbeam import _checks
+from isacbeam.display.style import decibels
 
 
 def plot_pattern(axes: Axes, angles_deg: ArrayLike, pattern: ArrayLike, **line: Any) -> None:

@@ -9,9 +9,9 @@ from importlib.resources import files
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from . import svg
-from .page import publish
-from .view import Draw, Slider, blank_figure, draw_setting
+from isacbeam.display import svg
+from isacbeam.display.page import publish
+from isacbeam.display.view import Draw, Slider, blank_figure, draw_setting
 
 _MAX_BYTES = 2_500_000
 

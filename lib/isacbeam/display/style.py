@@ -11,10 +11,10 @@ from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import Real
+from isacbeam import _checks
+from isacbeam._checks import Real
 
-#: Okabe and Ito's palette, which colour-blind readers can tell apart, and a grey.
+# Okabe and Ito's palette, which colour-blind readers can tell apart, and a grey.
 COLOURS = {
     "blue": "#0072B2",
     "vermilion": "#D55E00",

@@ -6,8 +6,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from .. import _checks
-from ..errors import InfeasibleError
+from isacbeam import _checks
+from isacbeam.errors import InfeasibleError
 
 Draw = Callable[..., str | None]
 
@@ -59,6 +59,5 @@ def draw_setting(draw: Draw, figure: Figure, setting: Mapping[str, Any]) -> tupl
     try:
         sentence = draw(figure.axes[0] if len(figure.axes) == 1 else figure.axes, **setting)
     except InfeasibleError as error:
-        reason = str(error).rstrip(".")
-        return f"Infeasible: {reason[:1].lower()}{reason[1:]}.", False
+        return f"Infeasible. {error}", False
     return sentence if isinstance(sentence, str) else "", True
