@@ -1,0 +1,139 @@
+"""The build, run for real on a book of two tiny chapters."""
+
+import re
+import shutil
+import subprocess
+import sys
+
+import nbformat
+import pytest
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+
+CONTENTS = """
+format: jb-book
+root: index
+chapters:
+  - file: notebooks/01_first
+  - file: notebooks/02_second
+"""
+
+
+class Book:
+    def __init__(self, root, checkout):
+        self.root, self.script = root, checkout / "book/build.py"
+        for folder in ("book", "lib", "notebooks/data"):
+            (root / folder).mkdir(parents=True)
+        shutil.copy(checkout / "_config.yml", root)
+        (root / "book/_toc.yml").write_text(CONTENTS)
+        (root / "book/index.md").write_text("# Home\n\n[First](../notebooks/01_first.ipynb)")
+        (root / "lib/module.py").write_text("")
+        (root / "notebooks/data/value.txt").write_text("forty-one")
+        self.write("01_first", "print(open('data/value.txt').read())")
+        self.write("02_second", "pass")
+
+    def write(self, name, code, *prose):
+        cells = [*map(new_markdown_cell, ["# Chapter", *prose]), new_code_cell(code)]
+        nbformat.write(new_notebook(cells=cells), self.root / f"notebooks/{name}.ipynb")
+
+    def build(self, *arguments):
+        command = [sys.executable, self.script, "--root", self.root, *arguments]
+        return subprocess.run(command, capture_output=True, text=True)
+
+    def executed(self, *arguments):
+        done = self.build(*arguments)
+        assert done.returncode == 0, done.stderr
+        return sorted(re.findall(r"executed +notebooks/(\w+)", done.stdout))
+
+    def failure(self, *arguments):
+        done = self.build(*arguments)
+        assert done.returncode != 0
+        return done.stderr
+
+    def page(self, name, out="build"):
+        return (self.root / out / f"_build/html/notebooks/{name}.html").read_text("utf-8")
+
+
+@pytest.fixture
+def book(tmp_path, checkout):
+    return Book(tmp_path / "my book", checkout)
+
+
+def test_only_what_changed_is_executed_again(book):
+    both = ["01_first", "02_second"]
+    assert book.executed() == both
+    assert book.executed() == []
+
+    book.write("02_second", "print('edit' + 'ed')")
+    assert book.executed() == ["02_second"]
+    assert "edited" in book.page("02_second")
+
+    (book.root / "lib/module.py").write_text("# changed")
+    assert book.executed() == both
+
+    (book.root / "notebooks/data/value.txt").write_text("forty-two")
+    assert book.executed() == both
+    assert "forty-two" in book.page("01_first")
+
+
+@pytest.mark.parametrize(
+    ("code", "cause"),
+    [
+        ("1 / 0", "ZeroDivisionError"),
+        ("import warnings; warnings.warn('beware')", "beware"),
+        ("import ipywidgets; ipywidgets.interact(lambda x: 1 / x, x=0);", "ZeroDivisionError"),
+        (
+            "import ipywidgets; b = ipywidgets.Button(); b.on_click(lambda _: 1 / 0); b.click()",
+            "ZeroDivisionError",
+        ),
+        (
+            "from isacbeam import display as show\n"
+            "show.live(lambda ax, x: 1 / x, {'x': show.Slider('x', [0, 1])}, alt='a')",
+            "ZeroDivisionError",
+        ),
+    ],
+    ids=["cell", "warning", "interact", "button", "live"],
+)
+def test_a_fault_fails_the_build_and_names_the_notebook(book, code, cause):
+    book.write("02_second", code)
+    message = book.failure("02_second")
+    assert "notebooks/02_second.ipynb" in message
+    assert cause in message
+    assert not list(book.root.glob("build/preview/executed/*"))
+
+
+def test_broken_references_fail_every_build_and_name_the_notebook(book):
+    book.write("02_second", "pass", "[a](03_absent.ipynb)", "[b](01_first.ipynb#no-such-heading)")
+    for _ in range(2):
+        message = book.failure()
+        assert re.search(r"02_second.*03_absent", message)
+        assert re.search(r"02_second.*no-such-heading", message)
+
+
+def test_a_missing_unlisted_or_unreadable_page_is_named(book):
+    assert "07_typo" in book.failure("07_typo")
+    book.write("03_third", "pass")
+    assert "03_third" in book.failure()
+    (book.root / "notebooks/02_second.ipynb").write_text("{")
+    assert "02_second.ipynb is not a valid notebook" in book.failure("02_second")
+    (book.root / "notebooks/02_second.ipynb").unlink()
+    assert "notebooks/02_second" in book.failure()
+
+
+def test_one_page_builds_alone_without_widgets_or_debris(book):
+    code = (
+        "from tqdm.auto import tqdm\n"
+        "from isacbeam import display as show\n"
+        "list(tqdm(range(3), leave=False))\n"
+        "show.live(lambda ax, x: None, {'x': show.Slider('x', [0, 1])}, alt='a')\n"
+        "show.text(show.escape('<b>*a*</b> $x$ [c](d)'))\n"
+        "open('litter.txt', 'w').close()"
+    )
+    book.write("02_second", code, "[Back](01_first.ipynb)", "#### Solution")
+    assert book.executed("notebooks/02_second.ipynb") == ["02_second"]
+    page = book.page("02_second", "build/preview")
+    assert "jupyter.widget" not in page
+    assert "it/s" not in page
+    assert "its sliders are precomputed" in page
+    assert "&lt;b&gt;*a*&lt;/b&gt; $x$ [c](d)" in page
+    assert re.search(r'(?s)<details class="solution">.*litter.*</details>', page)
+    assert not list(book.root.rglob("litter.txt"))
