@@ -22,7 +22,9 @@ if (!customElements.get("isacbeam-sliders")) {
         view.classList.toggle("infeasible", !feasible);
       };
       // JupyterLab and the site's theme both take the arrow keys for themselves.
-      view.onkeydown = (event) => event.key !== "Tab" && event.stopPropagation();
+      view.onkeydown = (event) => {
+        if (/^(Arrow|Page|Home|End)/.test(event.key)) event.stopPropagation();
+      };
       view.oninput();
     }
   });
