@@ -133,7 +133,8 @@ def test_every_slider_of_a_chapter_changes_its_figure(lab, name):
         assert page.locator("mjx-merror").count() == 0
         solutions = page.locator(".jp-Cell:has(h4:text-matches('^Solution')) + .jp-Cell")
         assert solutions.count() >= 2
-        expect(solutions.first).to_be_hidden()
+        for solution in solutions.all():
+            expect(solution).to_be_hidden()
 
 
 def test_a_slider_solves_on_release_shows_it_is_busy_and_explains_infeasibility(lab, folder):
