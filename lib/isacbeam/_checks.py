@@ -30,7 +30,7 @@ def array(
         raise ValueError(f"{name} must {wanted}, got shape {given.shape}")
     if not np.isfinite(given).all():
         raise ValueError(f"{name} must be finite, but holds NaN or infinity")
-    result = np.array(given, dtype=dtype, order="C")
+    result: NDArray[Any] = np.array(given, dtype=dtype, order="C")
     result.flags.writeable = False
     return result
 

@@ -121,7 +121,10 @@ def max_sinr_db(
     if kind not in ("robust", "agnostic") and model.error:
         raise ValueError(f"error_db does not apply to the {kind} design")
     _check_size(scenario, structured.memory_needed(scenario.elements, 0, scenario.users))
-    return structured.max_target_db(model.problem(np.zeros(scenario.users)))
+    low, high = structured.target_limit_db(model.problem(np.zeros(scenario.users)))
+    if high > low + 0.01:
+        raise NumericalError(f"Rounding hides the highest SINR: {_between(low, high)}.")
+    return low
 
 
 def _design(
@@ -136,7 +139,7 @@ def _design(
     _checks.choice("solver", solver, SOLVERS)
     targets = _checks.per_user("sinr_db", sinr_db, scenario.users)
     if (np.abs(targets) > 300).any():
-        raise ValueError(f"sinr_db is in decibels and must lie within ±300, got {sinr_db}")
+        raise ValueError(f"sinr_db is in decibels and must lie within ±300, got {targets}")
     if liu is not None:
         if not isinstance(liu, LiuObjective):
             raise TypeError(f"objective must be a LiuObjective or None, got {liu!r}")
@@ -189,16 +192,18 @@ def _solve_in_cvxpy(
 
 
 def _infeasible(model: Model, problem: Problem) -> InfeasibleError:
-    limit = structured.max_target_db(problem)
-    opening = f"No {model.kind} design reaches these SINR targets."
-    if limit == -np.inf:
-        return InfeasibleError(
-            f"{opening} The uncertainty is large enough to cancel a user's channel, so no SINR "
-            "at all can be guaranteed.",
-            limit,
-        )
-    shown = np.floor(limit * 100) / 100  # rounded down, so that the figure shown can be asked for
-    return InfeasibleError(f"{opening} The highest common SINR is {shown:.2f} dB.", limit)
+    low, high = structured.target_limit_db(problem)
+    if high == -np.inf:
+        reason = "The uncertainty can cancel a user's channel, so no SINR at all is guaranteed."
+    elif high > low + 0.01:
+        reason = f"Rounding hides the highest common SINR: {_between(low, high)}."
+    else:  # rounded down, so that the figure shown can be asked for
+        reason = f"The highest common SINR is {np.floor(low * 100) / 100:.2f} dB."
+    return InfeasibleError(f"No {model.kind} design reaches these SINR targets. {reason}", low)
+
+
+def _between(low: float, high: float) -> str:
+    return f"it lies between {low:.2f} and {high:.2f} dB"
 
 
 def _liu_loss(model: Model, liu: LiuObjective, covariance: Complex) -> tuple[float, float]:

@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from isacbeam import _checks
-from isacbeam._checks import Complex
+from isacbeam._checks import Complex, Real
 from isacbeam.design.model import Model, square_root
 from isacbeam.design.results import Beamformers, Design
 from isacbeam.errors import NumericalError, RecoveryError
 from isacbeam.solvers import structured
+from isacbeam.solvers.hermitian import outer
 from isacbeam.solvers.problem import Problem
 
 GOOD_ENOUGH = 0.01
@@ -39,8 +40,7 @@ def beamformers(design: Design, *, method: str = "auto") -> Beamformers:
     _checks.choice("method", method, ("auto", "eigenvector", "penalty"))
     model = Model(design.scenario, design.kind, design.error_db)
     if not model.channel_radii.any():
-        users = np.einsum("kij,kj->ki", design.user_covariances, model.channels)
-        users /= np.sqrt(np.vecdot(model.channels, users).real)[:, None]
+        users = _closed_form(design, model)
         return _complete(design, model, users.T, design.covariance, "closed form", design.objective)
 
     problem, best = model.problem(design.sinr_db), None
@@ -66,30 +66,42 @@ def _candidates(
     design: Design, model: Model, problem: Problem, method: str
 ) -> Iterator[tuple[str, Complex]]:
     """Yield (K, N) directions to try, each with the name of its method."""
-    directions = np.linalg.eigh(design.user_covariances)[1][..., -1]
+    principal = np.linalg.eigh(design.user_covariances)[1][..., -1]
     if method != "penalty":
-        yield "eigenvector", directions
+        yield "eigenvector", principal
     if method == "eigenvector":
         return
-    side = design.scenario.elements
     powers = np.trace(design.user_covariances, axis1=1, axis2=2).real / model.element_power
-    # At weight 1, putting all of a user's power off its direction costs the whole objective.
-    prices = (design.objective / model.pattern_unit**2 + structured.FLOOR) / powers[:, None, None]
+    # At this price, putting all of a user's power off its direction costs the whole objective.
+    prices = (design.objective / model.pattern_unit**2 + structured.FLOOR) / powers
+    matched = _closed_form(design, model)
+    # The search is local, so it gets a second start.
+    for start in principal, matched / np.linalg.norm(matched, axis=1, keepdims=True):
+        with suppress(NumericalError):
+            yield from (("penalty", found) for found in _penalised(problem, start, prices))
+
+
+def _penalised(problem: Problem, directions: Complex, prices: Real) -> Iterator[Complex]:
+    """Yield the principal directions under a growing cost on power outside the last ones."""
     settled = 0
     for weight in 0.03 * 3.0 ** np.arange(12):
-        outside = np.eye(side) - np.einsum("ki,kj->kij", directions, directions.conj())
-        try:
-            solution = structured.solve(replace(problem, penalty=weight * prices * outside))
-        except NumericalError:
-            return
+        outside = np.eye(directions.shape[1]) - outer(directions, directions)
+        penalty = weight * prices[:, None, None] * outside
+        solution = structured.solve(replace(problem, penalty=penalty))
         if solution is None:
             return
         values, vectors = np.linalg.eigh(solution.user_covariances)
         directions = vectors[..., -1]
-        yield "penalty", directions
+        yield directions
         settled += bool((values[:, -1] > (1 - 1e-4) * values.sum(axis=1)).all())
         if settled == 2:  # a heavier penalty only holds the directions where they are
             return
+
+
+def _closed_form(design: Design, model: Model) -> Complex:
+    """Return the rows w_k = R_k h_k / √(h_kᴴ R_k h_k)."""
+    users = np.einsum("kij,kj->ki", design.user_covariances, model.channels)
+    return users / np.sqrt(np.vecdot(model.channels, users).real)[:, None]
 
 
 def _complete(

@@ -55,15 +55,14 @@ class Certificate(Summarised):
 
     def _summary(self) -> tuple[str, dict[str, str]]:
         where = f"at η = {self.error_db:g} dB" if np.isfinite(self.error_db) else "without error"
+        low, high = decibels(np.array([self.mse_lower, self.mse_upper]))
         words = {-np.inf: "none", np.inf: "any"}
         power = f"{self.element_power.min():.2%} to {self.element_power.max():.2%} of the allowance"
         return f"Certificate {where}: {'passed' if self.passed else 'failed'}", {
             "Target SINR": listed(self.sinr_db, "dB"),
             "Worst-case SINR": listed(self.worst_sinr_db, "dB"),
             "Largest η survived": words.get(self.max_error_db, f"{self.max_error_db:.2f} dB"),
-            "Worst-case MSE": "between {:.2f} and {:.2f} dB".format(
-                decibels(self.mse_lower), decibels(self.mse_upper)
-            ),
+            "Worst-case MSE": f"between {low:.2f} and {high:.2f} dB",
             "Element power": power,
         }
 

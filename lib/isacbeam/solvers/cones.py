@@ -36,7 +36,7 @@ class Cone:
         return float(np.sum(self.spectrum**2))
 
     def aim(self, level: float, predicted: Step) -> Complex:
-        """Return Z + ΔZ + ΔS for a step to Z S = level · I, less the predicted second-order term."""
+        """Return Z + ΔZ + ΔS for a step to Z S = level · I, less its second-order term."""
         product = -hermitian_part(predicted[0] @ predicted[1])
         diagonal(product)[:] += level
         return 2 * product / (self.spectrum[:, :, None] + self.spectrum[:, None, :])

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from isacbeam._checks import Complex, Real
 
 
-def dagger(matrices: Complex) -> Complex:
+def dagger(matrices: NDArray[Any]) -> Complex:
     """Return the conjugate transpose of each matrix."""
     return matrices.conj().swapaxes(-1, -2)
 
@@ -29,7 +29,7 @@ def congruence(factors: Complex, matrices: NDArray[Any]) -> Complex:
     return factors @ matrices @ dagger(factors)
 
 
-def outer(left: Complex, right: Complex) -> Complex:
+def outer(left: NDArray[Any], right: NDArray[Any]) -> NDArray[Any]:
     """Return u vᴴ for each pair of rows."""
     return left[..., :, None] * right.conj()[..., None, :]
 
@@ -56,32 +56,34 @@ def unpack(coordinates: Real) -> Complex:
     return (0.5 + 0.5j) * square + (0.5 - 0.5j) * square.T
 
 
-def kronecker_sum(pairs: Real) -> Real:
-    """Return the N² × N² matrix of X ↦ Σ_t A_t X B_t for Hermitian A_t and B_t.
+def kronecker_sum(terms: list[tuple[Real, Real]], precision: type) -> Real:
+    """Return the N² × N² matrix of X ↦ Σ_t A_t X B_t, for packed Hermitian A_t and B_t.
 
-    `pairs` is Σ_t pack(A_t) pack(B_t)ᵀ, which is one matrix product however many terms there are.
-    It must be symmetric. What remains is to move its entries to their places.
+    The sum must not change when A and B trade places. Σ_t pack(A_t) pack(B_t)ᵀ is one matrix
+    product however many terms there are, and what remains is to move its entries to their places.
     """
-    side = round(len(pairs) ** 0.5)
-    entries = pairs.reshape((side,) * 4)
+    left: Real = np.vstack([rows for rows, _ in terms], dtype=precision)
+    right: Real = np.vstack([rows for _, rows in terms], dtype=precision)
+    left *= 0.5
+    side = round(left.shape[1] ** 0.5)
+    entries = (left.T @ right).reshape((side,) * 4)
     result = np.empty_like(entries)
-    for index, out in enumerate(result):  # a slab at a time stays in the cache
-        row, column = entries[index], entries[:, index]
-        np.add(row.transpose(1, 0, 2), column.transpose(2, 0, 1), out=out)
-        out += row.transpose(2, 1, 0)
-        out -= column.transpose(1, 2, 0)
-    result *= 0.5
-    return result.reshape(pairs.shape)
+    for slab in _slabs(side):
+        rows, columns = entries[slab], entries[:, slab]
+        np.add(rows.transpose(0, 2, 1, 3), columns.transpose(1, 3, 0, 2), out=result[slab])
+        result[slab] += rows.transpose(0, 3, 2, 1)
+        result[slab] -= columns.transpose(1, 2, 3, 0)
+    return result.reshape(side**2, side**2)
 
 
-def sandwich_sum(left: Complex, right: Complex) -> Real:
+def sandwich_sum(left: Complex, right: Complex, precision: type) -> Real:
     """Return the N² × N² matrix of X ↦ Σ_t A_t X B_tᴴ, a sum that must be Hermitian."""
-    terms, side, _ = left.shape
-    flat = right.conj().reshape(terms, side**2)
-    result = np.empty((side,) * 4)
-    for index, out in enumerate(result):
-        slab = (left[:, index].T @ flat).reshape((side,) * 3)
-        np.add(slab.real.transpose(1, 0, 2), slab.imag.transpose(1, 2, 0), out=out)
+    side, kind = left.shape[-1], np.result_type(precision, np.complex64)
+    left, right = left.reshape(-1, side, side).astype(kind), right.conj().astype(kind)
+    result: Real = np.empty((side,) * 4, precision)
+    for slab in _slabs(side):
+        block = np.tensordot(left[:, slab], right.reshape(-1, side, side), (0, 0))
+        np.add(block.real.transpose(0, 2, 1, 3), block.imag.transpose(0, 2, 3, 1), out=result[slab])
     return result.reshape(side**2, side**2)
 
 
@@ -100,6 +102,12 @@ def smallest_eigenvalue(matrices: Complex, ceiling: float) -> float:
         ceiling = min(ceiling, float(np.linalg.eigvalsh(stack[suspects[:batch]]).min()))
         suspects, batch = suspects[batch:], 4 * batch
     return ceiling
+
+
+def _slabs(side: int) -> list[slice]:
+    """Cut an N × N × N × N array along its first axis into pieces that fit the cache."""
+    height = max(1, 2**15 // side**3)
+    return [slice(start, start + height) for start in range(0, side, height)]
 
 
 def _flat(matrices: NDArray[Any]) -> NDArray[Any]:

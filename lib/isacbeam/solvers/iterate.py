@@ -8,14 +8,12 @@ import numpy as np
 from isacbeam._checks import Complex, Real
 from isacbeam.solvers.cones import Cone, Step
 from isacbeam.solvers.hermitian import congruence, dagger, diagonal, hermitian_part, inner
-from isacbeam.solvers.pattern import (
-    ExactPattern,
-    PatternStep,
-    RobustPattern,
-    sphere_lift,
-    sphere_moments,
-)
+from isacbeam.solvers.pattern import ExactPattern, PatternStep, RobustPattern
 from isacbeam.solvers.problem import Problem
+from isacbeam.solvers.sphere import sphere_lift, sphere_moments
+
+ROOM = 0.3
+"""How far inside its LMI each user starts, relative to the size of its terms."""
 
 
 class Variables(NamedTuple):
@@ -24,7 +22,7 @@ class Variables(NamedTuple):
     covariance: Complex
     parts: Complex  # X_k, with R_k = B_k X_k B_kᴴ
     multipliers: Real  # λ_k
-    load: float  # the multiple of the noise that every user withstands; 1 means feasible
+    relief: float  # how much of `Users.allowance` is taken off the noise; 0 means feasible
     prices: Real  # duals of the per-antenna powers
 
 
@@ -52,19 +50,22 @@ class Users:
         )
         penalty = np.zeros((users, side, side)) if problem.penalty is None else problem.penalty
         self.penalty = congruence(dagger(self.spans), penalty)
+        # The size of a user's terms under equal shares of white power, where the search starts.
+        self.scale = np.maximum(self.gains.ravel() / (users + 1), 1) + problem.noise
+        self.allowance = (ROOM * (side + 1) + 1 + 3 * problem.channel_radii) * self.scale
 
     def slacks(self, point: Variables) -> tuple[Complex, Complex, Complex]:
         """Return what must be positive definite: each X_k, R − Σ R_k, and each user's LMI."""
         own = congruence(self.spans, point.parts)
         lemma = congruence(dagger(self.lift), self.gains * own - point.covariance)
         lemma += point.multipliers[:, None, None] * self.sphere
-        lemma[:, -1, -1] -= point.load * self.problem.noise
+        lemma[:, -1, -1] += point.relief * self.allowance - self.problem.noise
         return point.parts, (point.covariance - own.sum(axis=0))[None], lemma
 
 
 @dataclass(frozen=True)
 class Iterate:
-    """A point inside every cone. While `searching`, the goal is the load and not the pattern."""
+    """A point inside every cone. While `searching`, the goal is to need no relief."""
 
     users: Users
     point: Variables
@@ -74,40 +75,38 @@ class Iterate:
 
     @classmethod
     def search(cls, problem: Problem) -> "Iterate":
-        """Start from equal shares of white power, at a load low enough to be feasible."""
+        """Start from equal shares of white power, with enough relief to be feasible."""
         users, (count, side) = Users(problem), problem.channels.shape
         identity = np.eye(side, dtype=complex)
         parts = dagger(users.spans) @ users.spans / (count + 1)
-        form = np.maximum(users.gains.ravel() / (count + 1), 1)  # bounds ‖Q‖
-        spread = form * problem.channel_radii * (1 + problem.channel_radii)
-        point = Variables(identity, parts, spread + 0.5, 0.0, np.zeros(side))
-        lacking = point.multipliers + spread + 0.5 / side
-        lacking -= users.slacks(point)[2][:, -1, -1].real + point.multipliers
-        point = point._replace(load=-float(np.max(lacking / problem.noise, initial=-1)))
-        slacks = users.slacks(point)
-        level = 0.5 / side / max(float(problem.noise.sum()), 1e-300)
+        level = 1 / ((side + 4) * max(count, 1))
+        prices = np.full(side, level * (count + 1))
+        point = Variables(
+            identity,
+            parts,
+            (ROOM * side + 2 * problem.channel_radii) * users.scale,
+            float(count > 0),
+            prices,
+        )
         pattern = ExactPattern(problem.steering[:0], problem.desired[:0], np.ones(side), identity)
-        cones = tuple(Cone.centred(slack, level if count else 1) for slack in slacks)
+        cones = tuple(Cone.centred(slack, level) for slack in users.slacks(point))
         return cls(users, point, cones, pattern, searching=True)
 
     def matching(self) -> "Iterate":
         """Turn a feasible point of the search into a start for matching the pattern."""
         problem = self.users.problem
-        point = self.point._replace(load=1.0, prices=np.zeros_like(self.point.prices))
+        point = self.point._replace(relief=0.0, prices=np.zeros_like(self.point.prices))
         spectrum, basis = np.linalg.eigh(point.covariance)
         slacks = self.users.slacks(point)
         pattern: ExactPattern | RobustPattern
         if problem.steering_radii.any():
             pattern = RobustPattern.centred(problem, spectrum, basis)
-            level = pattern.gap / pattern.size * self.weight_for(pattern)
+            level = pattern.gap / pattern.size
         else:
             pattern = ExactPattern(problem.steering, problem.desired, spectrum, basis)
             level = max(pattern.objective, 1e-2) / len(spectrum)
         cones = tuple(Cone.centred(slack, level) for slack in slacks)
         return Iterate(self.users, point, cones, pattern, searching=False)
-
-    def weight_for(self, pattern) -> float:
-        return max(1.0, WEIGHT * pattern.size / sum(cone.spectrum.size for cone in self.cones))
 
     @property
     def gap(self) -> float:
@@ -115,10 +114,15 @@ class Iterate:
         return self.pattern.gap + sum(cone.gap for cone in self.cones)
 
     @property
+    def size(self) -> int:
+        """The number of eigenvalues that share the gap."""
+        return self.pattern.size + sum(cone.spectrum.size for cone in self.cones)
+
+    @property
     def objective(self) -> float:
         """The value being minimised."""
         if self.searching:
-            return -self.point.load
+            return self.point.relief
         return self.pattern.objective + float(inner(self.users.penalty, self.point.parts).sum())
 
     def moved(self, direction: Direction, length: float) -> "Iterate":
@@ -130,7 +134,7 @@ class Iterate:
             covariance,
             hermitian_part(old.parts + length * change.parts),
             old.multipliers + length * change.multipliers,
-            old.load + length * change.load,
+            old.relief + length * change.relief,
             old.prices + length * change.prices,
         )
         moves = zip(self.cones, self.users.slacks(point), direction.cones, strict=True)
@@ -159,8 +163,8 @@ class Iterate:
             own += users.penalty
         least = np.linalg.eigvalsh(own).min(initial=np.linalg.eigvalsh(shared)[0])
         value = constant + len(prices) * float(least) - float(prices.sum())
-        noise = float(weights @ users.problem.noise)
-        return value / noise if self.searching else max(value + noise, 0.0)
+        value += float(weights @ users.problem.noise)
+        return value / float(weights @ users.allowance) if self.searching else max(value, 0.0)
 
 
-WEIGHT = 0.1
+WEIGHT = 0

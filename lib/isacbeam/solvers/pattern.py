@@ -22,6 +22,7 @@ from isacbeam.solvers.hermitian import (
     unpack,
 )
 from isacbeam.solvers.problem import Problem
+from isacbeam.solvers.sphere import sphere_moments
 
 SIGNS = np.array([[1.0], [-1.0]])
 """Arrays of blocks have shape (2, M, ...): first the undershoots, then the overshoots."""
@@ -49,9 +50,14 @@ class ExactPattern:
         self.weight = 2 / max(len(desired), 1)
         self.objective = self.weight / 2 * float(self.errors @ self.errors)
 
-    def stiffness(self, left: Real, right: Real) -> Real:
+    def stiffness(self, terms: tuple[Real, Real], precision: type) -> Real:
         """Return the Newton matrix for R, with the given Kronecker terms added."""
-        return kronecker_sum(left.T @ right) + (self.weight * self.rows.T) @ self.rows
+        matrix, rows = (
+            kronecker_sum([terms], precision),
+            (self.weight**0.5 * self.rows).astype(precision),
+        )
+        matrix += rows.T @ rows
+        return matrix
 
     def begin(self, level: float, predicted: PatternStep | None) -> PatternStep:
         """Return a step that leaves R as it is."""
@@ -88,14 +94,9 @@ class ExactPattern:
 class RobustPattern:
     """The objective of P3′: two LMIs for each angle, handled with the HKM direction.
 
-    With the error written as r·u, ‖u‖ = 1, and T = [r I, x], Lemma 1's matrix is
-
-        L = ±Tᴴ R T + λ diag(I, −1) + (S ∓ P_d) diag(0, 1).
-
-    Where R is diagonal, L is an arrow matrix and its inverse root Φ (Φᴴ L Φ = I) is known in
-    closed form. Slacks and duals are held in those coordinates, in which the slack is I.
-    The error is put on the sphere, not in the ball: R ⪰ 0 has its extremes there, and so λ needs
-    no constraint of its own.
+    Each LMI is an L of `sphere` with Q = ±R. Where R is diagonal, L is an arrow matrix, and its
+    inverse root Φ (Φᴴ L Φ = I) is known in closed form. Slacks and duals are held in those
+    coordinates, in which the slack is I.
     """
 
     dual: Complex
@@ -131,7 +132,7 @@ class RobustPattern:
         radii, power = _radii(problem), np.abs(problem.steering @ basis.conj()) ** 2
         spread = radii**2 * spectrum[-1] + radii * np.sqrt(power @ spectrum**2)
         errors = np.abs(power @ spectrum - problem.desired) + 2 * spread[1]
-        room = START * max(float(np.sqrt(np.mean(errors**2))), 1e-2)
+        room = 0.3 * max(float(np.sqrt(np.mean(errors**2))), 1e-2)
         bounds = errors + room
         multipliers = spread + room * len(spectrum) / (len(spectrum) + 1)
         pattern = cls(problem, spectrum, basis, np.column_stack([*multipliers, bounds]))
@@ -144,7 +145,7 @@ class RobustPattern:
         """Σ tr(Z L)."""
         return float(diagonal(self.dual).real.sum())
 
-    def stiffness(self, left: Real, right: Real) -> Real:
+    def stiffness(self, terms: tuple[Real, Real], precision: type) -> Real:
         """Return the Newton matrix for R, with the given Kronecker terms added."""
         angles, side = self.response.shape[1:]
         lift = np.zeros((2, angles, side + 1, side), complex)  # (T Φ)ᴴ
@@ -173,9 +174,9 @@ class RobustPattern:
 
         duals = pack(dropped @ lift).reshape(-1, side**2)
         inverses = 0.5 * pack(drop @ lift).reshape(-1, side**2)
-        pairs = np.vstack([left, duals, inverses]).T @ np.vstack([right, inverses, duals])
-        matrix = kronecker_sum(pairs)
-        matrix -= np.matmul(self.tied.T, self.tied, out=pairs)
+        matrix = kronecker_sum([terms, (duals, inverses), (inverses, duals)], precision)
+        tied = self.tied.astype(precision, copy=False)
+        matrix -= tied.T @ tied
         return matrix
 
     def begin(self, level: float, predicted: PatternStep | None) -> PatternStep:
@@ -242,7 +243,7 @@ class RobustPattern:
             try:
                 np.linalg.cholesky(self.dual + length * step.dual)
             except np.linalg.LinAlgError:
-                length *= BACK
+                length *= 0.9
             else:
                 return length
         raise np.linalg.LinAlgError("the duals of the beampattern bounds are singular")
@@ -273,30 +274,6 @@ class RobustPattern:
         constant = (weights[0] - weights[1]) @ self.problem.desired
         constant -= np.sum(weights.sum(axis=0) ** 2) / (2 * self.weight)
         return float(constant), congruence(self.basis, (moments[1] - moments[0]).sum(axis=0))
-
-
-START = 1.0
-BACK = 0.85
-
-
-def sphere_lift(centres: Complex, radii: Real) -> Complex:
-    """Return T = [r I, x], which maps (u, 1) to the point x + r u."""
-    side = centres.shape[-1]
-    lift = np.zeros((*radii.shape, side, side + 1), complex)
-    diagonal(lift[..., :-1])[:] = radii[..., None]
-    lift[..., -1] = centres
-    return lift
-
-
-def sphere_moments(duals: Complex, centres: Complex, radii: Real) -> tuple[Real, Complex]:
-    """Read each dual of Lemma 1 as a weighted cloud of points v: return Σ w and Σ w v vᴴ.
-
-    The cloud is first stretched to a mean ‖u‖² of one. That makes it exactly dual feasible for
-    the multiplier, so a bound drawn from it is valid however rough the dual was.
-    """
-    entries = diagonal(duals).real
-    stretch = np.sqrt(entries[..., -1] / entries[..., :-1].sum(axis=-1))
-    return entries[..., -1], congruence(sphere_lift(centres, radii * stretch), duals)
 
 
 def _radii(problem: Problem) -> Real:

@@ -12,7 +12,12 @@ from isacbeam.errors import NumericalError
 from isacbeam.solvers.problem import Problem, Solution
 
 SETTINGS: dict[str, dict[str, Any]] = {
-    "clarabel": {},
+    # Clarabel often stalls just short of its 1e-8. These say how close still counts as solved.
+    "clarabel": {
+        "reduced_tol_gap_abs": 1e-7,
+        "reduced_tol_gap_rel": 1e-5,
+        "reduced_tol_feas": 1e-6,
+    },
     "scs": {"eps": 1e-8, "max_iters": 200_000},
     "mosek": {},
 }
@@ -117,17 +122,18 @@ def _run(
     solver: str,
 ) -> Solution | None:
     program = cp.Problem(cp.Minimize(loss), constraints)
-    advice = 'Try solver="structured".'
+    advice = "Try another solver."
     try:
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Solution may be inaccurate")  # raised below
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")  # judged below
             # Always name the solver: CVXPY would pick MOSEK even without a licence.
             program.solve(solver=solver.upper(), **SETTINGS[solver])
     except cp.SolverError as error:
         raise NumericalError(f"{solver} broke down. {advice}") from error
     if program.status == cp.INFEASIBLE:
         return None
-    if program.status != cp.OPTIMAL:
+    nearly = program.status == cp.OPTIMAL_INACCURATE and solver == "clarabel"  # see SETTINGS
+    if program.status != cp.OPTIMAL and not nearly:
         raise NumericalError(f"{solver} ended with the status {program.status}. {advice}")
     covariance = np.asarray(total.value, complex)
     shares = np.array([part.value for part in parts], complex).reshape(-1, *covariance.shape)

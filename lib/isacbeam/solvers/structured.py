@@ -1,8 +1,8 @@
 """A primal–dual interior-point method built on the structure of the problem.
 
-It first raises the noise that the users withstand until it reaches the real noise, or until a
-dual bound proves that it cannot. Then it matches the pattern. Every iterate is strictly feasible,
-and it stops only when a dual bound proves the objective close to optimal.
+A search first relieves the users of some noise, and lowers that relief until none is needed or a
+dual bound proves that some always is. Then it matches the pattern. Every iterate is strictly
+feasible, and it stops only when a dual bound proves the objective close to optimal.
 """
 
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ from threadpoolctl import ThreadpoolController
 
 from isacbeam.errors import NumericalError
 from isacbeam.solvers.hermitian import congruence, inner
-from isacbeam.solvers.iterate import Iterate
+from isacbeam.solvers.iterate import Direction, Iterate
 from isacbeam.solvers.newton import Newton
 from isacbeam.solvers.problem import Problem, Solution
 
@@ -27,17 +27,17 @@ LOOSEST = 5e-5
 FLOOR = 1e-5
 """Added to the objective in those two tests, for patterns that can be matched exactly."""
 RESOLUTION_DB = 1e-3
-"""How closely `max_target_db` brackets its answer."""
+"""How closely `target_limit_db` brackets its answer."""
 MAX_ITERATIONS = 120
 MAX_BYTES = 8e9
-FR = 0.95
-EXP = 2
-PASS = 1e-4
+"""The most memory that a problem may need."""
+THREADED_FROM = 48
+"""The number of elements from which BLAS may use more than one thread."""
 
 
 def solve(problem: Problem) -> Solution | None:
     """Return the solution, or None if a dual bound proves that the problem is infeasible."""
-    with _threads(problem):
+    with _resources(problem):
         start, spent = _search(problem)
         if start is None:
             return None
@@ -48,12 +48,10 @@ def solve(problem: Problem) -> Solution | None:
                 bound = max(bound, iterate.bound())
                 if best.objective - bound <= TOLERANCE * (best.objective + FLOOR):
                     break
-    gap = (best.objective - bound) / (best.objective + FLOOR)
-    if not gap <= LOOSEST:
+    if not best.objective - bound <= LOOSEST * (best.objective + FLOOR):
         raise NumericalError(
-            f"The structured solver stopped after {iterations} iterations, with the objective "
-            f"proven only to {gap:.0e} relative. The problem is feasible: lower sinr_db a little, "
-            'or try solver="clarabel".'
+            f"The problem is feasible, but rounding stopped the solver after {iterations} "
+            "iterations, short of a proven optimum. Lower sinr_db a little."
         )
     parts = congruence(best.users.spans, best.point.parts)
     return Solution(best.point.covariance, parts, best.objective, bound, iterations)
@@ -61,40 +59,43 @@ def solve(problem: Problem) -> Solution | None:
 
 def feasible(problem: Problem) -> bool:
     """Return whether the targets can be met. Either answer rests on a proof."""
-    with _threads(problem):
+    with _resources(problem):
         return _search(problem)[0] is not None
 
 
-def max_target_db(problem: Problem) -> float:
-    """Return the highest target that all users can share, rounded down by under RESOLUTION_DB.
+def target_limit_db(problem: Problem) -> tuple[float, float]:
+    """Return a common target that is proven feasible, and one that is proven out of reach.
 
-    The load that the users withstand is close to linear in 1 / target, and the duals give its
-    slope. So this is Newton's method, inside a bracket whose two ends are both proven.
+    They are RESOLUTION_DB apart unless rounding prevents it. The least relief is close to linear
+    in 1 / target, and the duals give its slope: this is Newton's method inside a bracket.
     """
     if len(problem.channels) == 0:
-        return np.inf
+        return np.inf, np.inf
     if (problem.channel_radii >= 1).any():
-        return -np.inf
+        return -np.inf, -np.inf
     # No user does better than alone, with every element in phase.
     alone = np.abs(problem.channels).sum(axis=1) * (1 - problem.channel_radii)
     low, high = -np.inf, float(10 * np.log10(np.min(alone**2 / problem.noise)))
-    level = high - 10 * np.log10(len(alone)) - RESOLUTION_DB / 2
-    with _threads(problem):
+    level, undecided = min(high - 10 * np.log10(len(alone)) - RESOLUTION_DB / 2, 30), 0
+    with _resources(problem):
         for _ in range(60):
             target = 10 ** (level / 10)
-            load, most, slope = _max_load(replace(problem, targets=np.full(len(alone), target)))
-            if load >= 1:
+            targets = np.full(len(alone), target)
+            least, relief, slope = _least_relief(replace(problem, targets=targets))
+            if relief <= 0:
                 low = level
-            elif most < 1:
+            elif least > 0:
                 high = level
-            if high - low <= RESOLUTION_DB:
-                return float(low)
-            inverse = 1 / target + (1 - (load + most) / 2) / slope
+            else:
+                undecided += 1
+            if high - low <= RESOLUTION_DB or undecided == 4:
+                break
+            inverse = 1 / target + (least + relief) / 2 / slope
             level = -10 * np.log10(inverse) if inverse > 0 else high
-            level += RESOLUTION_DB * (0.3 if load >= 1 else -0.3)  # aim to land on the other side
-            if not max(low, high - 20) < level < high:
-                level = (max(low, high - 20) + high) / 2
-    raise NumericalError(f"The highest SINR could be placed only in [{low:.3f}, {high:.3f}] dB.")
+            level += RESOLUTION_DB * (0.3 if relief <= 0 else -0.3)  # to land on the other side
+            if not low < level < high or level < 10 * np.log10(target) - 30:
+                level = (low + high) / 2 if low > -np.inf else 10 * np.log10(target) - 10
+    return float(low), float(high)
 
 
 def memory_needed(elements: int, angles: int, users: int) -> float:
@@ -107,10 +108,10 @@ def _search(problem: Problem) -> tuple[Iterate | None, int]:
     """Return a feasible point, or None if there is none, and the iterations that it took."""
     if (problem.channel_radii >= 1).any():
         return None, 0  # the error can cancel a whole channel
-    for spent, iterate in enumerate(_path(Iterate.search(problem), stop_at_load=1)):
-        if iterate.point.load >= 1:
+    for spent, iterate in enumerate(_path(Iterate.search(problem), least_relief=0)):
+        if iterate.point.relief <= 0:
             return iterate, spent
-        if -iterate.bound() < 1:
+        if iterate.bound() > 0:
             return None, spent
     raise NumericalError(
         "The SINR targets are too close to the limit to tell whether they can be met. "
@@ -118,60 +119,70 @@ def _search(problem: Problem) -> tuple[Iterate | None, int]:
     )
 
 
-def _max_load(problem: Problem) -> tuple[float, float, float]:
-    """Bracket the highest load well enough to compare it with 1; add its slope in 1 / target."""
-    most = np.inf
+def _least_relief(problem: Problem) -> tuple[float, float, float]:
+    """Bracket the least relief well enough to know its sign; add how it falls with 1 / target."""
+    least = -np.inf
     for iterate in _path(Iterate.search(problem)):
-        load, most = iterate.point.load, min(most, -iterate.bound())
-        if most - load < 0.05 * abs(load - 1):
+        relief, least = iterate.point.relief, max(least, iterate.bound())
+        if relief - least < 0.1 * abs(relief):
             break
     weights, moments = iterate.user_moments()
     signal = inner(moments, congruence(iterate.users.spans, iterate.point.parts)).sum()
-    return load, most, float(signal / (weights @ problem.noise))
+    return least, relief, float(signal / (weights @ iterate.users.allowance))
 
 
-def _path(iterate: Iterate, stop_at_load: float = np.inf) -> Iterator[Iterate]:
-    """Yield points along the central path, until rounding leaves no way forward."""
-    for _ in range(MAX_ITERATIONS):
-        yield iterate
+def _path(iterate: Iterate, least_relief: float = -np.inf) -> Iterator[Iterate]:
+    """Yield points along the central path, until rounding leaves no way forward.
+
+    Far from the optimum a rough step is as good as an exact one, so the Newton system is solved
+    in single precision, at twice the speed, for as long as it is well conditioned.
+    """
+    precisions: list[type] = [np.float64, np.float32]
+    gaps = [iterate.gap]
+    yield iterate
+    while len(gaps) < MAX_ITERATIONS:
+        if iterate.gap < 1e-3 * abs(iterate.objective):
+            del precisions[1:]
         try:
             with np.errstate(all="raise", under="ignore"):
-                iterate = _advance(iterate, stop_at_load)
+                iterate = _advance(iterate, precisions[-1], least_relief)
         except (np.linalg.LinAlgError, FloatingPointError):
-            return
+            if precisions.pop() is np.float64:
+                return
+        else:
+            yield iterate
+            gaps.append(iterate.gap)
+            if len(gaps) > 20 and gaps[-1] > 0.9 * gaps[-11]:  # stalled
+                return
 
 
-def _advance(iterate: Iterate, stop_at_load: float) -> Iterate:
-    it = iterate
-    nw = Newton(it)
-    passes = 1 + (it.gap < PASS * (abs(it.objective) + FLOOR))
-    w = it.weight_for(it.pattern)
-    size = it.pattern.size + w * sum(c.spectrum.size for c in it.cones)
-    p = nw.direction(0, w, None, 1)
-    a = it.pattern.predicted_length(
-        p.pattern, 1 / max(1, *(c.reach(s) for c, s in zip(it.cones, p.cones)))
-    )
-    second = inner(p.pattern.slack, p.pattern.dual).sum() + sum(inner(*s).sum() for s in p.cones)
-    sig = min(1, max(1 - a + a * a * second / it.gap, 0.0)) ** EXP
-    d = nw.direction(sig * it.gap / size, w, p, passes)
-    b = FR * it.pattern.length(
-        d.pattern, 1 / max(FR, *(c.reach(s) for c, s in zip(it.cones, d.cones)))
-    )
-    if it.searching and it.point.load + b * d.variables.load > stop_at_load:
-        b = (1 - it.point.load) / d.variables.load * (1 + 1e-9)
-    if V:
-        print(
-            f"{it.objective:.8g} gap {it.gap:.2e} true {it.objective - it.bound():.2e} a {a:.2f} sig {sig:.3f} b {b:.2f}"
-        )
-    return it.moved(d, b)
+def _advance(iterate: Iterate, precision: type, least_relief: float) -> Iterate:
+    """Take one step of Mehrotra's predictor–corrector method."""
+
+    def longest(direction: Direction, limit: float) -> float:
+        steps = zip(iterate.cones, direction.cones, strict=True)
+        return 1 / max(1 / limit, *(cone.reach(step) for cone, step in steps))
+
+    newton = Newton(iterate, precision)
+    predicted = newton.direction(0, None, passes=1)
+    progress = iterate.pattern.predicted_length(predicted.pattern, longest(predicted, 1))
+    level = (1 - progress) ** 2 * iterate.gap / iterate.size
+    delicate = iterate.gap < 1e-4 * (abs(iterate.objective) + FLOOR)
+    direction = newton.direction(level, predicted, passes=1 + delicate)
+    # Stay further from the boundary when the predictor found it close.
+    fraction = 0.85 + 0.13 * progress
+    length = fraction * iterate.pattern.length(direction.pattern, longest(direction, 1 / fraction))
+    if iterate.point.relief + length * direction.variables.relief < least_relief:
+        length = (least_relief - iterate.point.relief) / direction.variables.relief * (1 + 1e-9)
+    return iterate.moved(direction, length)
 
 
-V = False
-
-
-def _threads(problem: Problem) -> AbstractContextManager[Any]:
-    """Use one BLAS thread unless the matrices are large enough to repay more."""
-    small = problem.steering.shape[1] < 48
+def _resources(problem: Problem) -> AbstractContextManager[Any]:
+    """Prepare the allocator, and use one BLAS thread unless the matrices can repay more."""
+    # Freeing one large block tells glibc to keep smaller ones for reuse. Otherwise it returns
+    # every temporary array to the system, and page faults take a fifth of the time.
+    np.empty(30_000_000, np.uint8)
+    small = problem.steering.shape[1] < THREADED_FROM
     return _libraries().limit(limits=1, user_api="blas") if small else nullcontext()
 
 
