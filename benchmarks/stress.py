@@ -80,9 +80,17 @@ def second_opinion(seed: int, model: Model, sinr_db: np.ndarray, design: ib.Desi
     if (other is None) != (design is None):
         return f"FAILED: seed {seed} has the opposite verdict from Clarabel"
     if other is not None and design is not None:
-        ours = design.objective / model.pattern_unit**2
-        if abs(ours - other.objective) > 1e-4 * (ours + structured.FLOOR) + 1e-8:
-            return f"FAILED: seed {seed} has the optimum {ours}, Clarabel {other.objective}"
+        # Both objectives are evaluated exactly, so neither rests on a solver's word.
+        theirs = model.objective(model.covariances(other)[0])
+        slack = 1e-4 * (design.objective + structured.FLOOR * model.pattern_unit**2)
+        if theirs > design.objective + slack:
+            return "Clarabel agrees, but its design is worse"
+        if theirs < design.objective - slack:
+            try:
+                model.verify(*model.covariances(other), sinr_db, "Clarabel")
+            except ib.NumericalError:
+                return "Clarabel agrees, but its design breaks a constraint"
+            return f"FAILED: seed {seed} has the optimum {design.objective}, Clarabel {theirs}"
     return "Clarabel agrees"
 
 

@@ -3,7 +3,6 @@
 from isacbeam import antenna
 from isacbeam.antenna import coupling_from_touchstone
 from isacbeam.design.designs import (
-    LiuObjective,
     agnostic_design,
     compensated_design,
     max_sinr_db,
@@ -11,6 +10,7 @@ from isacbeam.design.designs import (
     uncompensated_design,
 )
 from isacbeam.design.export import export_weights
+from isacbeam.design.liu import LiuObjective
 from isacbeam.design.recovery import beamformers
 from isacbeam.design.results import Beamformers, Design
 from isacbeam.design.saving import SavedDesign, load_design, save_design

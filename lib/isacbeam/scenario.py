@@ -1,7 +1,7 @@
 """What is being designed for: the array's response, the desired pattern, channels and power."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -96,6 +96,10 @@ class Scenario:
     def coupled_channels(self) -> Complex:
         """(K, N), row k is h_MC,k."""
         return self.channels @ self.coupling.T
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        # Through the constructor, so that a copy from another process is read-only too.
+        return type(self), tuple(getattr(self, field.name) for field in fields(self))
 
     def __repr__(self) -> str:
         return (

@@ -1,45 +1,19 @@
 """The paper's three designs and one baseline. Each is checked before it is returned."""
 
-import warnings
-from dataclasses import dataclass
-from itertools import combinations
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from isacbeam import _checks
-from isacbeam._checks import Complex
+from isacbeam.design.cvxpy_route import solve_in_cvxpy
+from isacbeam.design.liu import LiuObjective
 from isacbeam.design.model import Model
 from isacbeam.design.results import Design
 from isacbeam.errors import InfeasibleError, NumericalError
 from isacbeam.scenario import Scenario
 from isacbeam.solvers import structured
-from isacbeam.solvers.problem import Problem, Solution
-from isacbeam.worst_case import quadratic
+from isacbeam.solvers.problem import Problem
 
 SOLVERS = ("structured", "clarabel", "scs", "mosek")
-
-
-@dataclass(frozen=True, eq=False)
-class LiuObjective:
-    """The loss of Liu et al., in place of the paper's matching MSE. It needs a CVXPY solver.
-
-        mean_m (α P_d(θ_m) − P(θ_m))² + weight · mean_{p<q} |a_qᴴ R a_p|²,  with α free.
-
-    Attributes:
-        targets: (Q, N) uncoupled steering vectors toward the radar targets.
-        weight: The cost of cross-correlation between targets.
-    """
-
-    targets: Complex
-    weight: float = 1.0
-
-    def __post_init__(self) -> None:
-        object.__setattr__(
-            self, "targets", _checks.array("targets", self.targets, (None, None), complex)
-        )
-        if _checks.number("weight", self.weight) < 0:
-            raise ValueError(f"weight must not be negative, got {self.weight:g}")
 
 
 def uncompensated_design(
@@ -120,7 +94,7 @@ def max_sinr_db(
         raise ValueError(f"error_db is needed for the {kind} design")
     if kind not in ("robust", "agnostic") and model.error:
         raise ValueError(f"error_db does not apply to the {kind} design")
-    _check_size(scenario, structured.memory_needed(scenario.elements, 0, scenario.users))
+    model.check_size(structured.memory_needed(scenario.elements, 0, scenario.users))
     low, high = structured.target_limit_db(model.problem(np.zeros(scenario.users)))
     if high > low + 0.01:
         raise NumericalError(f"Rounding hides the highest SINR: {_between(low, high)}.")
@@ -147,48 +121,19 @@ def _design(
             raise ValueError('objective needs a CVXPY solver: pass solver="clarabel"')
         _checks.array("objective.targets", liu.targets, (None, scenario.elements), complex)
     size = scenario.elements, len(scenario.desired), scenario.users
-    _check_size(scenario, structured.memory_needed(*size))
+    model.check_size(structured.memory_needed(*size))
 
     problem = model.problem(targets)
     if solver == "structured":
         solution = structured.solve(problem)
     else:
-        solution = _solve_in_cvxpy(model, problem, solver, liu)
+        solution = solve_in_cvxpy(model, problem, solver, liu)
     if solution is None:
         raise _infeasible(model, problem)
     covariance, parts = model.covariances(solution)
     model.verify(covariance, parts, targets, f'solver="{solver}"')
-    value, scale = _liu_loss(model, liu, covariance) if liu else (model.objective(covariance), 1.0)
+    value, scale = liu.loss(model, covariance) if liu else (model.objective(covariance), 1.0)
     return Design(scenario, kind, targets, float(error_db), covariance, parts, value, solver, scale)
-
-
-def _solve_in_cvxpy(
-    model: Model, problem: Problem, solver: str, liu: LiuObjective | None
-) -> Solution | None:
-    from isacbeam.solvers import reference  # CVXPY takes a second to import
-
-    reference.check_available(solver)
-    angles, elements = problem.steering.shape
-    robust = bool(problem.steering_radii.any())
-    needed = reference.memory_needed(elements, angles, len(problem.channels), robust)
-    if solver == "clarabel":  # it aborts the whole process when it runs out
-        _check_size(model.scenario, needed, ' Try solver="structured".')
-    if needed > 1e9:
-        warnings.warn(
-            f'solver="{solver}" may take minutes and gigabytes on a problem of this size. '
-            'The default, solver="structured", solves the same problem far faster.',
-            stacklevel=4,
-        )
-    if liu is None:
-        solution = reference.solve(problem, solver)
-    else:
-        targets = model.balls(liu.targets)[0] * model.steering_scale
-        solution = reference.solve_liu(problem, targets, liu.weight, solver)
-    if solution is None and structured.feasible(problem):
-        raise NumericalError(
-            f'solver="{solver}" reported a feasible problem as infeasible. Try solver="structured".'
-        )
-    return solution
 
 
 def _infeasible(model: Model, problem: Problem) -> InfeasibleError:
@@ -204,21 +149,3 @@ def _infeasible(model: Model, problem: Problem) -> InfeasibleError:
 
 def _between(low: float, high: float) -> str:
     return f"it lies between {low:.2f} and {high:.2f} dB"
-
-
-def _liu_loss(model: Model, liu: LiuObjective, covariance: Complex) -> tuple[float, float]:
-    """Return the loss at this R, and the α that gives it."""
-    pattern, desired = quadratic(covariance, model.steering), model.scenario.desired
-    scale = float(pattern @ desired / (desired @ desired)) if desired.any() else 1.0
-    pairs = combinations(model.balls(liu.targets)[0], 2)
-    cross = [abs(first.conj() @ covariance @ second) ** 2 for first, second in pairs] or [0.0]
-    return float(np.mean((scale * desired - pattern) ** 2) + liu.weight * np.mean(cross)), scale
-
-
-def _check_size(scenario: Scenario, needed: float, advice: str = "") -> None:
-    if needed > structured.MAX_BYTES:
-        raise ValueError(
-            f"scenario has {scenario.elements} elements, {len(scenario.desired)} angles and "
-            f"{scenario.users} users, which would need about {needed / 1e9:.1f} GB. "
-            f"The limit is {structured.MAX_BYTES / 1e9:g} GB.{advice}"
-        )

@@ -9,6 +9,8 @@ from isacbeam.scenario import Scenario
 from isacbeam.solvers.problem import Problem, Solution
 
 KINDS = ("uncompensated", "compensated", "robust", "agnostic")
+MAX_BYTES = 8e9
+"""The most memory that a problem may need."""
 
 
 class Model:
@@ -70,6 +72,16 @@ class Model:
             covariance, parts, self.channels, self.channel_radii, self.scenario.noise_power
         )
         return worst_case.decibels(lowest)
+
+    def check_size(self, needed: float, advice: str = "") -> None:
+        """Refuse a problem that needs too many bytes."""
+        scenario = self.scenario
+        if needed > MAX_BYTES:
+            raise ValueError(
+                f"scenario has {scenario.elements} elements, {len(scenario.desired)} angles and "
+                f"{scenario.users} users, which would need about {needed / 1e9:.1f} GB. "
+                f"The limit is {MAX_BYTES / 1e9:g} GB.{advice}"
+            )
 
     def verify(self, covariance: Complex, parts: Complex, sinr_db: Real, source: str) -> None:
         """Raise NumericalError unless the powers and the SINR targets are really met."""

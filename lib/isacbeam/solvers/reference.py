@@ -108,9 +108,10 @@ def check_available(solver: str) -> None:
         raise RuntimeError(f"MOSEK found no valid licence ({error.errno}). {instead}") from None
 
 
-def memory_needed(elements: int, angles: int, users: int, robust: bool) -> float:
+def memory_needed(problem: Problem) -> float:
     """Estimate an interior-point solver's bytes: a dense scaling matrix for every real LMI."""
-    blocks = users + 1 + robust * (2 * angles + users)
+    (angles, elements), users = problem.steering.shape, len(problem.channels)
+    blocks = users + 1 + bool(problem.steering_radii.any()) * (2 * angles + users)
     return 58 * blocks * ((elements + 1) * (2 * elements + 3)) ** 2
 
 

@@ -29,8 +29,6 @@ FLOOR = 1e-5
 RESOLUTION_DB = 1e-3
 """How closely `target_limit_db` brackets its answer."""
 MAX_ITERATIONS = 120
-MAX_BYTES = 8e9
-"""The most memory that a problem may need."""
 THREADED_FROM = 48
 """The number of elements from which BLAS may use more than one thread."""
 
@@ -179,11 +177,16 @@ def _advance(iterate: Iterate, precision: type, least_relief: float) -> Iterate:
 
 def _resources(problem: Problem) -> AbstractContextManager[Any]:
     """Prepare the allocator, and use one BLAS thread unless the matrices can repay more."""
-    # Freeing one large block tells glibc to keep smaller ones for reuse. Otherwise it returns
-    # every temporary array to the system, and page faults take a fifth of the time.
-    np.empty(30_000_000, np.uint8)
+    _keep_freed_memory()
     small = problem.steering.shape[1] < THREADED_FROM
     return _libraries().limit(limits=1, user_api="blas") if small else nullcontext()
+
+
+@cache
+def _keep_freed_memory() -> None:
+    # Freeing one large block, never touched, tells glibc to keep smaller ones for reuse. Otherwise
+    # it returns every temporary array to the system, and page faults take a fifth of the time.
+    np.empty(30_000_000, np.uint8)
 
 
 @cache

@@ -1,0 +1,72 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import isacbeam as ib
+from isacbeam.solvers import structured
+
+SMALL = ib.paper_scenario(elements=6, angles=31)
+
+
+@pytest.fixture(scope="module")
+def awkward():
+    """A design whose principal eigenvectors cannot carry the target."""
+    return ib.robust_design(ib.paper_scenario(seed=1, elements=4, users=3, angles=31), 2.4, -22)
+
+
+@pytest.mark.parametrize("solve", [ib.uncompensated_design, ib.compensated_design])
+def test_closed_form_keeps_the_covariance_and_the_sinr(solve):
+    design = solve(SMALL, 8)
+    beams = ib.beamformers(design)
+    believed = SMALL if design.kind == "compensated" else replace(SMALL, coupling=np.eye(6))
+    assert (beams.method, beams.cost, beams.sensing.shape) == ("closed form", 0, (6, 6))
+    assert_allclose(beams.covariance, design.covariance, atol=1e-12)
+    assert_allclose(*(ib.sinr_db(signal, scenario=believed) for signal in (beams, design)))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_robust_weights_keep_the_guarantee_at_little_cost(seed):
+    scenario = ib.paper_scenario(seed=seed, elements=4 + seed % 3, users=2 + seed % 2, angles=31)
+    design = ib.robust_design(scenario, ib.max_sinr_db(scenario, error_db=-22) - 2, -22)
+    beams = ib.beamformers(design)
+    certificate = ib.certify(beams)
+    assert (certificate.worst_sinr_db >= design.sinr_db - 1e-7).all()
+    assert_allclose(certificate.element_power, 1)
+    assert certificate.mse_upper == pytest.approx(beams.objective)
+    assert 1 - 1e-5 < beams.objective / design.objective < 1.05
+
+
+def test_the_papers_recovery_uses_the_principal_eigenvectors():
+    design = ib.robust_design(SMALL, 8, -30)
+    users = ib.beamformers(design, method="eigenvector").users.T
+    principal = np.linalg.eigh(design.user_covariances)[1][..., -1]
+    assert_allclose(np.abs(np.vecdot(principal, users)), np.linalg.norm(users, axis=1))
+
+
+def test_the_penalty_takes_over_where_the_papers_recovery_fails(awkward):
+    with pytest.raises(ib.RecoveryError, match="auto"):
+        ib.beamformers(awkward, method="eigenvector")
+    beams = ib.beamformers(awkward)
+    assert beams.method == "penalty" and beams.cost < 0.05
+    assert ib.certify(beams).passed
+
+
+def test_failure_is_reported(awkward, monkeypatch):
+    monkeypatch.setattr(structured, "solve", lambda _: None)
+    with pytest.raises(ib.RecoveryError, match="found no beamformers"):
+        ib.beamformers(awkward)
+
+
+def test_simulated_symbols_confirm_the_sinr_formula():
+    beams = ib.beamformers(ib.robust_design(SMALL, [5, 9], -30))
+    rng = np.random.default_rng(0)
+    symbols, waveform = np.split(1j ** rng.integers(4, size=(8, 100_000)), [2])
+    sent = beams.users @ symbols + beams.sensing @ waveform
+    noise = np.sqrt(0.05) * rng.normal(size=(*symbols.shape, 2)).view(complex)[..., 0]
+    received = SMALL.coupled_channels.conj() @ sent + noise
+    gain = np.mean(received * symbols.conj(), axis=1, keepdims=True)
+    measured = np.abs(gain[:, 0]) ** 2 / np.var(received - gain * symbols, axis=1)
+    assert_allclose(10 * np.log10(measured), ib.sinr_db(beams), atol=0.08)
+    assert_allclose(sent @ sent.conj().T / sent.shape[1], beams.covariance, atol=0.003)

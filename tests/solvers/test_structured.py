@@ -1,0 +1,85 @@
+import runpy
+import tracemalloc
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import isacbeam as ib
+from isacbeam.design.model import Model
+from isacbeam.solvers import structured
+from isacbeam.solvers.iterate import Iterate
+
+
+@pytest.fixture(scope="module")
+def stress(checkout):
+    return runpy.run_path(str(checkout / "benchmarks" / "stress.py"))
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("error_db", [-np.inf, -22])
+def test_agrees_with_clarabel_under_unsymmetric_coupling(seed, error_db):
+    rng = np.random.default_rng(seed)
+    side = int(rng.integers(3, 6))
+    coupling = np.eye(side) + 0.15 * rng.normal(size=(side, side, 2)).view(complex)[..., 0]
+    scenario = ib.paper_scenario(
+        seed=seed, elements=side, users=seed % 3, angles=9, coupling=coupling
+    )
+    sinr_db = min(ib.max_sinr_db(scenario, error_db=error_db) - 1, 10)
+    ours, theirs = (
+        ib.robust_design(scenario, sinr_db, error_db, solver=solver).objective
+        for solver in ("structured", "clarabel")
+    )
+    assert ours == pytest.approx(theirs, rel=1e-4)
+
+
+def test_a_slice_of_the_stress_run(stress):
+    findings = [finding for seed in range(21, 36) for finding in stress["check"](seed)]
+    assert [finding for finding in findings if finding.startswith("FAILED")] == []
+    assert {"solved", "infeasible", "Clarabel agrees"} <= set(findings)
+
+
+@pytest.mark.parametrize("error_db", [-np.inf, -20])
+def test_every_iterate_brackets_the_optimum(error_db):
+    scenario = ib.paper_scenario(elements=4, angles=9)
+    model = Model(scenario, "robust", error_db)
+    optimum = ib.robust_design(scenario, 3, error_db, solver="clarabel").objective
+    optimum /= model.pattern_unit**2
+    start, _ = structured._search(model.problem(np.full(2, 3.0)))
+    path = [point for point, _ in zip(structured._path(start.matching()), range(9), strict=False)]
+    assert all(point.bound() - 1e-8 <= optimum <= point.objective + 1e-8 for point in path)
+    assert path[-1].bound() > 0.9 * optimum
+
+
+def test_a_breakdown_is_not_called_infeasibility(monkeypatch):
+    def broken(*_):
+        raise np.linalg.LinAlgError
+
+    monkeypatch.setattr(Iterate, "moved", broken)
+    for users in 0, 2:  # while matching the pattern, and while searching
+        with pytest.raises(ib.NumericalError):
+            ib.robust_design(ib.paper_scenario(elements=4, users=users), 3, -30)
+
+
+def test_an_unfinished_solve_is_not_returned(monkeypatch):
+    monkeypatch.setattr(structured, "MAX_ITERATIONS", 8)
+    with pytest.raises(ib.NumericalError, match="feasible"):
+        ib.robust_design(ib.paper_scenario(elements=6), 0, -30)
+
+
+def test_too_large_a_problem_is_refused_with_its_memory():
+    scenario = ib.paper_scenario(elements=200, coupling="none")
+    for call in ib.robust_design, ib.agnostic_design:
+        with pytest.raises(ValueError, match=r"200 elements.*about \d+\.\d GB"):
+            call(scenario, 10, -30)
+
+
+@pytest.mark.parametrize(("elements", "angles"), [(24, 11), (8, 900)])
+def test_memory_estimate_covers_the_real_peak(elements, angles, monkeypatch):
+    monkeypatch.setattr(structured, "_keep_freed_memory", lambda: None)
+    scenario = replace(ib.paper_scenario(elements=elements, angles=angles), noise_power=0.01)
+    tracemalloc.start()
+    ib.robust_design(scenario, 3, -30)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak <= structured.memory_needed(elements, angles, 2) <= 2 * peak
