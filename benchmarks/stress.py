@@ -1,14 +1,16 @@
 """Run the structured solver on seeded random problems, and check every verdict.
 
-    python benchmarks/stress.py [--problems 1000] [--first 0] [--jobs -1]
+    python benchmarks/stress.py [--problems 1000] [--first 0] [--jobs -1] [--out FILE]
 
 A design must pass its certificate. A stated SINR limit must lie below the target that was
 refused. On small problems, Clarabel must not contradict the verdict or the optimum.
 """
 
 import argparse
+import json
 import sys
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 
@@ -99,12 +101,16 @@ def main() -> None:
     parser.add_argument("--problems", type=int, default=1000)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument("--out", type=Path, help="save the tally as JSON")
     options = parser.parse_args()
     seeds = range(options.first, options.first + options.problems)
     outcomes = ib.sweep(check, ib.grid(seed=seeds), jobs=options.jobs, progress=sys.stderr.isatty())
     tally = Counter(finding for outcome in outcomes for finding in outcome.result)
     for finding, count in tally.most_common():
         print(f"{count:5}  {finding}")
+    if options.out:
+        saved = {"first": options.first, "problems": options.problems, "findings": tally}
+        options.out.write_text(json.dumps(saved, indent=1) + "\n", encoding="utf-8")
     sys.exit(any(finding.startswith("FAILED") for finding in tally))
 
 

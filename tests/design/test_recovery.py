@@ -13,7 +13,7 @@ SMALL = ib.paper_scenario(elements=6, angles=31)
 @pytest.fixture(scope="module")
 def awkward():
     """A design whose principal eigenvectors cannot carry the target."""
-    return ib.robust_design(ib.paper_scenario(seed=1, elements=4, users=3, angles=31), 2.4, -22)
+    return ib.robust_design(ib.paper_scenario(seed=1, elements=4, users=3, angles=31), 1, -22)
 
 
 @pytest.mark.parametrize("solve", [ib.uncompensated_design, ib.compensated_design])
