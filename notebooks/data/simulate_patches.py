@@ -72,7 +72,7 @@ CASES = {
     "convergence/patch4_fine": Setup(4, 0.005),
     "convergence/patch4_whole": Setup(4, 0.01, half=False),
     "convergence/patch16_coarse": Setup(16, 0.02),
-    "convergence/patch16_roomy": Setup(16, 0.02, air=1.0, periods=36),
+    "convergence/patch4_roomy": Setup(4, 0.02, air=1.0, periods=36),
 }
 
 
