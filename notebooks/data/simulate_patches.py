@@ -73,6 +73,8 @@ CASES = {
     "convergence/patch4_whole": Setup(4, 0.01, half=False),
     "convergence/patch16_coarse": Setup(16, 0.02),
     "convergence/patch4_roomy": Setup(4, 0.02, air=1.0, periods=36),
+    "convergence/patch1_coarse": Setup(1, 0.02),
+    "convergence/patch1_roomy": Setup(1, 0.02, air=1.0),
 }
 
 
