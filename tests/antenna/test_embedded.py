@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+
 from isacbeam import antenna
 from isacbeam.antenna import (
     EmbeddedPatterns,

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+
 from isacbeam.antenna import coupling_model, estimate_error, linear_array, steering_vectors
 
 MODEL = coupling_model(6, model="voltage")

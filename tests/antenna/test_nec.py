@@ -4,6 +4,7 @@ import os
 
 import numpy as np
 import pytest
+
 from isacbeam import antenna
 
 if os.environ.get("CI"):
