@@ -173,7 +173,7 @@ def test_robust(scenario, robust):
 
 def test_the_appendix_names_real_functions_and_tests_for_every_equation(checkout):
     text = (checkout / "book/equations.md").read_text("utf-8")
-    rows = re.findall(r"(?m)^\| \((\d+)\) \|.*\|(.*)\|(.*)\|$", text)
+    rows = re.findall(r"(?m)^\| \[\((\d+)\).*\|(.*)\|(.*)\|$", text)
     assert [int(number) for number, _, _ in rows] == list(range(1, 29))
     assert all("`" in functions and "`test_" in tests for _, functions, tests in rows)
     for name in re.findall("`(.*?)`", text[text.index("|") :]):

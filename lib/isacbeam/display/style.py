@@ -1,5 +1,6 @@
 """The book's one plot style."""
 
+import math
 from typing import Any
 
 import matplotlib as mpl
@@ -88,7 +89,8 @@ def legend(figure: Figure, **options: Any) -> Legend:
 
 def fit_legend(figure: Figure, handles: list[Any], labels: list[str], **options: Any) -> Legend:
     """Replace the figure's legend by one that is no wider than the figure."""
-    for columns in range(max(min(len(labels), 5), 1), 0, -1):
+    count = max(len(labels), 1)
+    for columns in sorted({math.ceil(count / rows) for rows in range(1, count + 1)}, reverse=True):
         figure.legends.clear()
         result = figure.legend(
             handles, labels, loc="outside lower center", ncols=columns, columnspacing=1.2, **options
