@@ -9,14 +9,18 @@ refused. On small problems, Clarabel must not contradict the verdict or the opti
 import argparse
 import json
 import sys
+import warnings
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
+import cvxpy as cp
 import numpy as np
 
 import isacbeam as ib
 from isacbeam.design.model import Model
 from isacbeam.solvers import reference, structured
+from isacbeam.solvers.problem import Problem
 
 SMALL = 5
 """The most elements for which Clarabel is asked too."""
@@ -69,31 +73,57 @@ def check(seed: int) -> list[str]:
         if not ib.certify(design).passed:
             findings.append(f"FAILED: seed {seed} does not pass its certificate")
     if scenario.elements <= SMALL:
-        findings.append(second_opinion(seed, Model(scenario, "robust", error_db), sinr_db, design))
+        model = Model(scenario, "robust", error_db)
+        if scenario.users:
+            findings.append(compare_verdict(seed, model.problem(sinr_db), design is not None))
+        if design is not None:
+            findings.append(compare_optimum(seed, model, design))
     return findings
 
 
-def second_opinion(seed: int, model: Model, sinr_db: np.ndarray, design: ib.Design | None) -> str:
-    """Compare with Clarabel on the paper's LMIs."""
-    try:
-        other = reference.solve(model.problem(sinr_db), "clarabel")
-    except ib.NumericalError:
-        return "Clarabel gave no verdict"
-    if (other is None) != (design is None):
+def compare_verdict(seed: int, problem: Problem, feasible: bool) -> str:
+    """Ask Clarabel for the most noise that could be added: it is negative if infeasible.
+
+    Asked directly, on the paper's LMIs with a small radius, Clarabel often breaks down on an
+    infeasible problem, and sometimes calls it solved. This question always has an answer, and
+    measuring the error in radii keeps it well scaled.
+    """
+    shape = (problem.steering.shape[1],) * 2
+    sensing, *parts = (cp.Variable(shape, hermitian=True) for _ in range(len(problem.noise) + 1))
+    total, margin = sensing + sum(parts), cp.Variable()
+    constraints = [cp.real(cp.diag(total)) == 1, *(part >> 0 for part in [sensing, *parts])]
+    for k, (part, radius) in enumerate(zip(parts, problem.channel_radii, strict=True)):
+        form = radius**2 * ((1 + 1 / problem.targets[k]) * part - total)
+        centre, level = problem.channels[k] / radius, problem.noise[k] + margin
+        constraints.append(reference.holds_on_ball(form, centre, level, 1))
+    with warnings.catch_warnings(action="ignore"), suppress(cp.SolverError):
+        cp.Problem(cp.Maximize(margin), constraints).solve(solver="CLARABEL")
+    if margin.value is None or abs(margin.value) < 1e-7:
+        return "feasibility: Clarabel cannot tell"
+    if (margin.value > 0) != feasible:
         return f"FAILED: seed {seed} has the opposite verdict from Clarabel"
-    if other is not None and design is not None:
-        # Both objectives are evaluated exactly, so neither rests on a solver's word.
-        theirs = model.objective(model.covariances(other)[0])
-        slack = 1e-4 * (design.objective + structured.FLOOR * model.pattern_unit**2)
-        if theirs > design.objective + slack:
-            return "Clarabel agrees, but its design is worse"
-        if theirs < design.objective - slack:
-            try:
-                model.verify(*model.covariances(other), sinr_db, "Clarabel")
-            except ib.NumericalError:
-                return "Clarabel agrees, but its design breaks a constraint"
-            return f"FAILED: seed {seed} has the optimum {design.objective}, Clarabel {theirs}"
-    return "Clarabel agrees"
+    return "feasibility: Clarabel agrees"
+
+
+def compare_optimum(seed: int, model: Model, design: ib.Design) -> str:
+    """Solve the paper's LMIs with Clarabel, and evaluate its answer as exactly as ours."""
+    other = None
+    with suppress(ib.NumericalError):
+        other = reference.solve(model.problem(design.sinr_db), "clarabel")
+    if other is None:
+        return "optimum: Clarabel finds none"
+    covariance, parts = model.covariances(other)
+    theirs = model.objective(covariance)
+    slack = 1e-4 * (design.objective + structured.FLOOR * model.pattern_unit**2)
+    if abs(theirs - design.objective) <= slack:
+        return "optimum: Clarabel agrees to 1e-4"
+    if theirs > design.objective:
+        return "optimum: Clarabel's is worse"
+    try:
+        model.verify(covariance, parts, design.sinr_db, "Clarabel")
+    except ib.NumericalError:
+        return "optimum: Clarabel's breaks a constraint"
+    return f"FAILED: seed {seed} has the optimum {design.objective}, Clarabel {theirs}"
 
 
 def main() -> None:

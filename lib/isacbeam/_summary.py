@@ -1,5 +1,6 @@
 """Results that show as a short table, in a terminal and in a notebook."""
 
+import re
 from collections.abc import Iterable
 from html import escape
 
@@ -20,11 +21,15 @@ class Summarised:
         title, rows = self._summary()
         left = 'style="text-align: left"'
         body = "".join(
-            f'<tr><th scope="row" {left}>{escape(label)}</th><td {left}>{escape(value)}</td></tr>'
+            f'<tr><th scope="row" {left}>{escape(label)}</th><td {left}>{_typeset(value)}</td></tr>'
             for label, value in rows.items()
         )
-        head = f'<thead><tr><th colspan="2" {left}>{escape(title)}</th></tr></thead>'
+        head = f'<thead><tr><th colspan="2" {left}>{_typeset(title)}</th></tr></thead>'
         return f'<table class="table">{head}<tbody>{body}</tbody></table>'
+
+
+def _typeset(text: str) -> str:
+    return escape(re.sub(r"(?<!\w)-(?=\d)", "−", text))
 
 
 def listed(values: Iterable[float], unit: str, style: str = ".2f") -> str:

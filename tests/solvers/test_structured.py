@@ -36,7 +36,8 @@ def test_agrees_with_clarabel_under_unsymmetric_coupling(seed, error_db):
 def test_a_slice_of_the_stress_run(stress):
     findings = [finding for seed in range(21, 36) for finding in stress["check"](seed)]
     assert [finding for finding in findings if finding.startswith("FAILED")] == []
-    assert {"solved", "infeasible", "Clarabel agrees"} <= set(findings)
+    assert {"solved", "infeasible", "feasibility: Clarabel agrees"} <= set(findings)
+    assert "optimum: Clarabel agrees to 1e-4" in findings
 
 
 @pytest.mark.parametrize("error_db", [-np.inf, -20])

@@ -103,7 +103,8 @@ def _ticks(axes: Axes, axis: Axis, index: int) -> list[tuple[float, str]]:
 def _outline(path: Path, place: Transform) -> str:
     pieces = []
     for polygon in place.transform_path(path).to_polygons(closed_only=False):
-        points = np.clip(polygon, -1e3 * GRID, 1e3 * GRID).round().astype(int)
+        finite = polygon[np.isfinite(polygon).all(axis=1)]
+        points = np.clip(finite, -1e3 * GRID, 1e3 * GRID).round().astype(int)
         steps = " ".join(map(str, np.diff(points, axis=0).ravel())).replace(" -", "-")
         if steps:
             pieces.append(f"M{points[0, 0]} {points[0, 1]}l{steps}")

@@ -7,12 +7,12 @@ from dataclasses import is_dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
-from uuid import uuid4
 from zipfile import BadZipFile
 
 import numpy as np
 
 from isacbeam.design import designs
+from isacbeam.design._atomic import replacing
 from isacbeam.design.results import Design
 
 CACHEABLE = (
@@ -62,9 +62,8 @@ class Cache:
         """Keep one result. It appears whole or not at all."""
         values = dict(vars(design)) if design else {"max_sinr_db": limit}
         values.pop("scenario", None)
-        partial = self.folder / f"{uuid4().hex}.partial.npz"
-        np.savez(partial, **values)
-        partial.replace(self._path(point))
+        with replacing(self._path(point)) as file:
+            np.savez(file, **values)
 
     def _path(self, point: Mapping[str, Any]) -> Path:
         text = self.stamp + _spell(point)
