@@ -15,6 +15,7 @@ import numpy as np
 import isacbeam as ib
 from isacbeam.design.model import Model
 from isacbeam.solvers import structured
+from isacbeam.solvers.problem import Problem, Solution
 
 USER_ANGLES_DEG = (-45, 40, -60, 55, 75, -30, -75, 28)
 
@@ -63,16 +64,22 @@ def solve(
     scenario = ib.paper_scenario(elements=elements, angles=angles, user_angles_deg=places)
     solver_for(route, ib.paper_scenario(elements=4, angles=7), kind, 0)()  # imports, compilation
     call, before = solver_for(route, scenario, kind, sinr_db), peak_megabytes()
+    solutions, plain = [], structured.solve
+
+    def recording(problem: Problem) -> Solution | None:
+        solutions.append(plain(problem))
+        return solutions[-1]
+
+    structured.solve = recording  # a design does not say how many iterations it took
     times: list[float] = []
-    while len(times) < 9 and sum(times) < 15:
+    while len(times) < 9 and sum(times) < 5:
         start = time.perf_counter()
         objective = call()
         times.append(time.perf_counter() - start)
     result = {"seconds": median(times), "repeats": len(times), "objective": objective}
     result |= {"megabytes": peak_megabytes(), "added_megabytes": peak_megabytes() - before}
     if route == "structured":
-        model = Model(scenario, kind, -30 if kind == "robust" else -np.inf)
-        result["iterations"] = structured.solve(model.problem(np.full(users, sinr_db))).iterations
+        result["iterations"] = solutions[-1].iterations
     return result
 
 

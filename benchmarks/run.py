@@ -2,7 +2,7 @@
 
     python benchmarks/run.py [--out FILE]
 
-It takes about a quarter of an hour and 4 GB. Run nothing else meanwhile. Linux and macOS only.
+It takes about twenty minutes and 4 GB. Run nothing else meanwhile. Linux and macOS only.
 """
 
 import argparse
@@ -12,14 +12,17 @@ import platform
 import subprocess
 import sys
 from datetime import date
-from functools import cache
 from importlib.metadata import version
+from itertools import product
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from threadpoolctl import threadpool_info
 
 import isacbeam  # noqa: F401  (loads the BLAS libraries that `machine` reports)
+
+Case = dict[str, Any]
 
 HERE = Path(__file__).parent
 THREAD_SETTINGS = (
@@ -31,7 +34,7 @@ THREAD_SETTINGS = (
 )
 NOISE = 1.05
 """Two timings of the same work differ by up to about this factor."""
-DEFAULTS = {"kind": "robust", "elements": 16, "angles": 91, "users": 2, "sinr_db": 10}
+PANEL = {"task": "panel", "users": 4}
 GROWTH = {
     "elements": [8, 12, 16, 24, 32, 48],
     "angles": [23, 45, 91, 182, 455, 910],
@@ -41,30 +44,36 @@ CROWD_DB = 5
 """The target when the users vary: eight of them cannot all have 10 dB."""
 
 
-@cache
-def measure(case: str, one_thread: bool) -> dict[str, Any]:
+def measure(threads: bool = False, **case: Any) -> dict[str, Any]:
+    """Run one case of measure.py, on one thread unless `threads`."""
     environment = {k: v for k, v in os.environ.items() if k not in THREAD_SETTINGS}
-    environment |= dict.fromkeys(THREAD_SETTINGS, "1") if one_thread else {}
-    command = [sys.executable, str(HERE / "measure.py"), case]
+    environment |= {} if threads else dict.fromkeys(THREAD_SETTINGS, "1")
+    command = [sys.executable, str(HERE / "measure.py"), json.dumps(case)]
     result = json.loads(subprocess.check_output(command, env=environment))
-    print(f"{result['seconds']:9.3f} s  {case}{'' if one_thread else ', threads'}", file=sys.stderr)
+    print(f"{result['seconds']:9.3f} s  {case}{', threads' if threads else ''}", file=sys.stderr)
+    if not result.get("passed", True):
+        sys.exit(f"The design for {case} does not pass its certificate")
     return result
 
 
-def run(one_thread: bool = True, **case: Any) -> dict[str, Any]:
-    """Measure a case, once however often it is asked for."""
-    case = case if "task" in case else DEFAULTS | case
-    return measure(json.dumps(case, sort_keys=True), one_thread)
+def side_by_side(first: Case, second: Case, runs: int = 3) -> tuple[Case, Case]:
+    """Alternate two cases, starting with `second`, since a machine's speed drifts. Give medians."""
+    results = [measure(**(first if index % 2 else second)) for index in range(runs)]
+    top, bottom = (
+        {key: median(result[key] for result in group) for key in group[0]}
+        for group in (results[1::2], results[::2])
+    )
+    if "route" in first and abs(top["objective"] / bottom["objective"] - 1) > 1e-4:
+        sys.exit(f"{first} found {top['objective']}, and isacbeam {bottom['objective']}")
+    return top, bottom
 
 
-def ratio(
-    name: str, top: dict[str, Any], bottom: dict[str, Any], target: str, key: str = "seconds"
-) -> dict[str, Any]:
+def ratio(name: str, pair: tuple[Case, Case], target: str, key: str = "seconds") -> dict[str, Any]:
     """Return a row of the table. `target` is "≥ 20" or "≤ 4"."""
-    value, (sense, limit) = top[key] / bottom[key], target.split()
+    value, (sense, limit) = pair[0][key] / pair[1][key], target.split()
     return {
         "measure": name,
-        "values": [top[key], bottom[key]],
+        "values": [result[key] for result in pair],
         "unit": "s" if key == "seconds" else "MB",
         "ratio": value,
         "target": target,
@@ -72,54 +81,49 @@ def ratio(
     }
 
 
-def rival(route: str, kind: str = "robust") -> dict[str, Any]:
-    """Measure a general solver, which must find the same optimum for its time to count."""
-    theirs, ours = run(route=route, kind=kind), run(kind=kind)
-    if abs(theirs["objective"] / ours["objective"] - 1) > 1e-4:
-        sys.exit(f"{route} found {theirs['objective']}, and isacbeam {ours['objective']}")
-    return theirs
-
-
-def targets() -> list[dict[str, Any]]:
-    ours, fine, panel = run(), run(angles=910), run(False, task="panel", users=4)
-    if not panel["passed"]:
-        sys.exit("The panel's design does not pass its certificate")
+def targets() -> dict[str, Any]:
+    """Return the table, and the optimum that each solver found."""
+    qics, clarabel = (side_by_side({"route": route}, {}) for route in ("qics", "clarabel"))
     rows = [
-        ratio("P3′: QICS / ours, time", rival("qics"), ours, "≥ 20"),
-        ratio("P3′: Clarabel / ours, time", rival("clarabel"), ours, "≥ 200"),
-        ratio("P3′: Clarabel / ours, memory", rival("clarabel"), ours, "≥ 10", "megabytes"),
+        ratio("P3′: QICS / ours, time", qics, "≥ 20"),
+        ratio("P3′: Clarabel / ours, time", clarabel, "≥ 200"),
+        ratio("P3′: Clarabel / ours, memory", clarabel, "≥ 10", "megabytes"),
     ]
     for name, kind in ("P1", "uncompensated"), ("P2", "compensated"):
-        rows.append(
-            ratio(f"{name}: Clarabel / ours, time", rival("clarabel", kind), run(kind=kind), "≥ 5")
-        )
+        pair = side_by_side({"route": "clarabel", "kind": kind}, {"kind": kind})
+        rows.append(ratio(f"{name}: Clarabel / ours, time", pair, "≥ 5"))
+    crowd = side_by_side({"users": 8, "sinr_db": CROWD_DB}, {"sinr_db": CROWD_DB})
+    fine, threads = side_by_side({"angles": 910}, {}), {"threads": True}
+    panel = side_by_side(PANEL | threads, threads)
     rows += [
-        ratio("8 users / 2, time", run(users=8, sinr_db=CROWD_DB), run(sinr_db=CROWD_DB), "≤ 4"),
-        ratio("910 angles / 91, time", fine, ours, "≤ 15"),
-        ratio("910 angles / 91, added memory", fine, ours, "≤ 10", "added_megabytes"),
-        ratio("N = 32 / N = 16, time", run(elements=32), ours, "≤ 16"),
-        ratio("8 × 8 panel / N = 16, time, default threads", panel, run(False), "≤ 300"),
-        ratio("8 × 8 panel / 4 GB, memory", panel, {"megabytes": 4000}, "≤ 1", "megabytes"),
+        ratio("8 users / 2, time", crowd, "≤ 4"),
+        ratio("910 angles / 91, time", fine, "≤ 15"),
+        ratio("910 angles / 91, added memory", fine, "≤ 10", "added_megabytes"),
+        ratio("N = 32 / N = 16, time", side_by_side({"elements": 32}, {}), "≤ 16"),
+        ratio("8 × 8 panel / N = 16, time, default threads", panel, "≤ 300"),
+        ratio("8 × 8 panel / 4 GB, memory", (panel[0], {"megabytes": 4000}), "≤ 1", "megabytes"),
     ]
-    cases = {f"N = {n}": {"elements": n} for n in (16, 32, 48)}
-    for name, case in (cases | {"8 × 8 panel": {"task": "panel", "users": 4}}).items():
-        rows.append(
-            ratio(f"Default threads / one, {name}", run(False, **case), run(**case), f"≤ {NOISE}")
-        )
-    workers = [run(False, task="sweep", jobs=jobs) for jobs in (1, 2)]
-    return [*rows, ratio("Sweep: one worker / two, time", *workers, "≥ 1.6")]
+    pairs = {
+        f"N = {n}": side_by_side({"elements": n} | threads, {"elements": n}, runs)
+        for n, runs in ((16, 10), (32, 5), (48, 2))
+    }
+    pairs["8 × 8 panel"] = panel[0], measure(**PANEL)
+    rows += [ratio(f"Default threads / one, {n}", pair, f"≤ {NOISE}") for n, pair in pairs.items()]
+    workers = side_by_side(*({"task": "sweep", "jobs": jobs} | threads for jobs in (1, 2)))
+    rows.append(ratio("Sweep: one worker / two, time", workers, "≥ 1.6"))
+    found = {"isacbeam": qics[1], "QICS": qics[0], "Clarabel": clarabel[0]}
+    return {"targets": rows, "optima": {name: run["objective"] for name, run in found.items()}}
 
 
 def growth() -> list[dict[str, Any]]:
-    cases = [
-        DEFAULTS
-        | {"kind": kind, varied: size, "sinr_db": CROWD_DB if varied == "users" else 10}
-        | {"varied": varied}
-        for kind in ("robust", "compensated")
-        for varied, sizes in GROWTH.items()
-        for size in sizes
-    ]
-    return [case | run(**{name: case[name] for name in DEFAULTS}) for case in cases]
+    """Return time and iterations as one size at a time varies."""
+    rows = []
+    for varied, sizes in GROWTH.items():
+        for size, kind in product(sizes, ("robust", "compensated")):
+            case = {"kind": kind, "elements": 16, "angles": 91, "users": 2, varied: size}
+            case["sinr_db"] = CROWD_DB if varied == "users" else 10
+            rows.append({"varied": varied} | case | measure(**case))
+    return rows
 
 
 def machine() -> dict[str, Any]:
@@ -143,10 +147,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=HERE.parent / "notebooks/data/benchmark.json")
     out = parser.parse_args().out
-    results = {"machine": machine(), "targets": targets(), "growth": growth()}
-    results["optima"] = {"isacbeam": run()["objective"]} | {
-        name: rival(name.lower())["objective"] for name in ("QICS", "Clarabel")
-    }
+    results = {"machine": machine(), **targets(), "growth": growth()}
     for row in results["targets"]:
         values = "{:.4g} / {:.4g} {}".format(*row["values"], row["unit"])
         verdict = "met" if row["met"] else "MISSED"

@@ -19,9 +19,10 @@ def test_packing_is_an_isometry():
 def test_assembled_matrices_act_as_their_maps(side):
     a, b = h.hermitian_part(stack(1, 2, 3, side, side))
     general, x = stack(2, 3, side, side), h.hermitian_part(stack(3, side, side))
-    matrix = h.kronecker_sum([(h.pack(a), h.pack(b)), (h.pack(b), h.pack(a))], np.float64)
+    matrix = np.empty((side**2, side**2))
+    h.kronecker_sum([(h.pack(a), h.pack(b)), (h.pack(b), h.pack(a))], matrix, np.empty(side**4))
     assert_allclose(h.unpack(matrix @ h.pack(x)), (a @ x @ b + b @ x @ a).sum(axis=0), atol=1e-10)
-    matrix = h.sandwich_sum(general, general, np.float64)
+    h.sandwich_sum(general, general, matrix)
     assert_allclose(h.unpack(matrix @ h.pack(x)), h.congruence(general, x).sum(axis=0), atol=1e-10)
 
 

@@ -33,6 +33,14 @@ def test_agrees_with_clarabel_under_unsymmetric_coupling(seed, error_db):
     assert ours == pytest.approx(theirs, rel=1e-4)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_settings_for_large_arrays_reach_the_same_optimum(seed, monkeypatch):
+    scenario = ib.paper_scenario(seed=seed, elements=8, users=3)
+    usual = ib.robust_design(scenario, 6, -25).objective
+    monkeypatch.setattr(structured, "LARGE", 8)
+    assert ib.robust_design(scenario, 6, -25).objective == pytest.approx(usual, rel=2e-6)
+
+
 def test_a_slice_of_the_stress_run(stress):
     findings = [finding for seed in range(21, 36) for finding in stress["check"](seed)]
     assert [finding for finding in findings if finding.startswith("FAILED")] == []

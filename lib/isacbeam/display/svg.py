@@ -103,7 +103,7 @@ def _ticks(axes: Axes, axis: Axis, index: int) -> list[tuple[float, str]]:
 def _outline(path: Path, place: Transform) -> str:
     pieces = []
     for polygon in place.transform_path(path).to_polygons(closed_only=False):
-        finite = polygon[np.isfinite(polygon).all(axis=1)]
+        finite = np.asarray(polygon)[np.isfinite(polygon).all(axis=1)]
         points = np.clip(finite, -1e3 * GRID, 1e3 * GRID).round().astype(int)
         steps = " ".join(map(str, np.diff(points, axis=0).ravel())).replace(" -", "-")
         if steps:

@@ -56,35 +56,33 @@ def unpack(coordinates: Real) -> Complex:
     return (0.5 + 0.5j) * square + (0.5 - 0.5j) * square.T
 
 
-def kronecker_sum(terms: list[tuple[Real, Real]], precision: type) -> Real:
-    """Return the N² × N² matrix of X ↦ Σ_t A_t X B_t, for packed Hermitian A_t and B_t.
+def kronecker_sum(terms: list[tuple[Real, Real]], out: Real, scratch: Real) -> None:
+    """Fill `out`, N² × N², with the map X ↦ Σ_t A_t X B_t, for packed Hermitian A_t and B_t.
 
     The sum must not change when A and B trade places. Σ_t pack(A_t) pack(B_t)ᵀ is one matrix
     product however many terms there are, and what remains is to move its entries to their places.
     """
-    left: Real = np.vstack([rows for rows, _ in terms], dtype=precision)
-    right: Real = np.vstack([rows for _, rows in terms], dtype=precision)
+    left = np.vstack([rows for rows, _ in terms], dtype=out.dtype)
+    right = np.vstack([rows for _, rows in terms], dtype=out.dtype)
     left *= 0.5
-    side = round(left.shape[1] ** 0.5)
-    entries = (left.T @ right).reshape((side,) * 4)
-    result = np.empty_like(entries)
+    side = round(len(out) ** 0.5)
+    product = np.matmul(left.T, right, out=scratch[: out.size].reshape(out.shape))
+    entries, result = product.reshape((side,) * 4), out.reshape((side,) * 4)
     for slab in _slabs(side):
         rows, columns = entries[slab], entries[:, slab]
         np.add(rows.transpose(0, 2, 1, 3), columns.transpose(1, 3, 0, 2), out=result[slab])
         result[slab] += rows.transpose(0, 3, 2, 1)
         result[slab] -= columns.transpose(1, 2, 3, 0)
-    return result.reshape(side**2, side**2)
 
 
-def sandwich_sum(left: Complex, right: Complex, precision: type) -> Real:
-    """Return the N² × N² matrix of X ↦ Σ_t A_t X B_tᴴ, a sum that must be Hermitian."""
-    side, kind = left.shape[-1], np.result_type(precision, np.complex64)
+def sandwich_sum(left: Complex, right: Complex, out: Real) -> None:
+    """Fill `out`, N² × N², with the map X ↦ Σ_t A_t X B_tᴴ, a sum that must be Hermitian."""
+    side, kind = left.shape[-1], np.result_type(out, np.complex64)
     left, right = left.reshape(-1, side, side).astype(kind), right.conj().astype(kind)
-    result: Real = np.empty((side,) * 4, precision)
+    result = out.reshape((side,) * 4)
     for slab in _slabs(side):
         block = np.tensordot(left[:, slab], right.reshape(-1, side, side), (0, 0))
         np.add(block.real.transpose(0, 2, 1, 3), block.imag.transpose(0, 2, 3, 1), out=result[slab])
-    return result.reshape(side**2, side**2)
 
 
 def smallest_eigenvalue(matrices: Complex, ceiling: float) -> float:
@@ -106,7 +104,7 @@ def smallest_eigenvalue(matrices: Complex, ceiling: float) -> float:
 
 def _slabs(side: int) -> list[slice]:
     """Cut an N × N × N × N array along its first axis into pieces that fit the cache."""
-    height = max(1, 2**15 // side**3)
+    height = max(2, 2**15 // side**3)
     return [slice(start, start + height) for start in range(0, side, height)]
 
 

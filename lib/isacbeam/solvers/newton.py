@@ -42,9 +42,9 @@ class _Change(NamedTuple):
 
 
 class Newton:
-    """The factored Newton system at one iterate, in single or double `precision`."""
+    """The factored Newton system at one iterate, which takes over the memory of `saddle`."""
 
-    def __init__(self, iterate: Iterate, precision: type) -> None:
+    def __init__(self, iterate: Iterate, saddle: Saddle) -> None:
         self.iterate, users = iterate, iterate.users
         own, sensing, lemma = iterate.cones
         turn = dagger(iterate.pattern.basis)
@@ -71,37 +71,38 @@ class Newton:
         self.levers = np.array([congruence(frame, users.sphere), by_relief])
         self.owners = np.zeros((2, count, count + iterate.searching))
         self.owners[0, :, :count], self.owners[1, :, count:] = np.eye(count), 1
-        self.saddle = self._assemble(precision)
+        self.saddle = saddle
+        self._factor()
 
-    def _assemble(self, precision: type) -> Saddle:
-        count, side, _ = self.parts.shape
+    def _factor(self) -> None:
+        saddle, (count, side, _) = self.saddle, self.parts.shape
         parts, lifts = self.parts.swapaxes(1, 2), self.lifts.swapaxes(1, 2)
-        terms = (count * (side + 1), side**2)
+        core, border = slice(side**2), slice(side**2, None)
 
-        squares, metric = pack(outer(parts, parts)), pack(self.metric)
-        compliance = kronecker_sum(
-            [(squares.reshape(terms), (self.give @ squares).reshape(terms)), (metric, metric)],
-            precision,
+        def yielding(columns: Complex) -> tuple[Real, Real]:
+            """Return the Kronecker terms of X ↦ Σ_k F (give ∘ Fᴴ X F) Fᴴ."""
+            squares = pack(outer(columns, columns))
+            return squares.reshape(-1, side**2), (self.give @ squares).reshape(-1, side**2)
+
+        metric, angles = pack(self.metric), self.iterate.pattern.stiffness()
+        kronecker_sum([yielding(parts), (metric, metric)], saddle.compliance, saddle.scratch)
+        kronecker_sum(
+            [yielding(lifts), *angles.terms], saddle.stiffness[core, core], saddle.scratch
         )
         mixed = outer(parts, lifts)
         weighted = -(self.link * self.give) @ mixed.reshape(count, side + 1, side**2)
-        transfer = sandwich_sum(mixed, weighted.reshape(mixed.shape), precision)
-        diagonal(transfer)[:] += 1
-        squares = pack(outer(lifts, lifts))
-        stiffness = self.iterate.pattern.stiffness(
-            (squares.reshape(terms), (self.give @ squares).reshape(terms)), precision
-        )
+        sandwich_sum(mixed, weighted.reshape(mixed.shape), saddle.transfer[:, core])
+        diagonal(saddle.transfer[:, core])[:] += 1
 
         levered = self.give * self.levers
-        among = inner(levered[:, None], self.levers)
-        border = np.hstack(
-            [
-                -self._gather(pack(congruence(self.lifts, levered))),
-                np.einsum("aki,abk,bkj->ij", self.owners, among, self.owners),
-            ]
+        saddle.transfer[:, border] = self._gather(
+            pack(congruence(self.parts, self.link * levered))
+        ).T
+        saddle.stiffness[core, border] = -self._gather(pack(congruence(self.lifts, levered))).T
+        saddle.stiffness[border, border] = np.einsum(
+            "aki,abk,bkj->ij", self.owners, inner(levered[:, None], self.levers), self.owners
         )
-        transfer_border = self._gather(pack(congruence(self.parts, self.link * levered)))
-        return Saddle(stiffness, border, transfer, transfer_border, compliance, self.antennas)
+        saddle.factor(angles.sign, angles.rows, self.antennas)
 
     def direction(self, level: float, predicted: Direction | None, passes: int) -> Direction:
         """Return the step toward Z S = level · I. Each pass after the first refines it.

@@ -15,7 +15,6 @@ from isacbeam.solvers.hermitian import (
     diagonal,
     hermitian_part,
     inner,
-    kronecker_sum,
     outer,
     pack,
     smallest_eigenvalue,
@@ -36,6 +35,14 @@ class PatternStep(NamedTuple):
     dual: Complex
 
 
+class Stiffness(NamedTuple):
+    """The matrix kronecker_sum(terms) + sign · rowsᵀ rows."""
+
+    terms: list[tuple[Real, Real]]
+    sign: float
+    rows: Real
+
+
 class ExactPattern:
     """The objective of P1 and P2: a plain sum of squares, with no constraints."""
 
@@ -50,14 +57,9 @@ class ExactPattern:
         self.weight = 2 / max(len(desired), 1)
         self.objective = self.weight / 2 * float(self.errors @ self.errors)
 
-    def stiffness(self, terms: tuple[Real, Real], precision: type) -> Real:
-        """Return the Newton matrix for R, with the given Kronecker terms added."""
-        matrix, rows = (
-            kronecker_sum([terms], precision),
-            (self.weight**0.5 * self.rows).astype(precision),
-        )
-        matrix += rows.T @ rows
-        return matrix
+    def stiffness(self) -> Stiffness:
+        """Return the objective's Hessian."""
+        return Stiffness([], 1, self.weight**0.5 * self.rows)
 
     def begin(self, level: float, predicted: PatternStep | None) -> PatternStep:
         """Return a step that leaves R as it is."""
@@ -145,8 +147,8 @@ class RobustPattern:
         """Σ tr(Z L)."""
         return float(diagonal(self.dual).real.sum())
 
-    def stiffness(self, terms: tuple[Real, Real], precision: type) -> Real:
-        """Return the Newton matrix for R, with the given Kronecker terms added."""
+    def stiffness(self) -> Stiffness:
+        """Return the angles' share of the Newton matrix, and prepare `force` and `follow`."""
         angles, side = self.response.shape[1:]
         lift = np.zeros((2, angles, side + 1, side), complex)  # (T Φ)ᴴ
         diagonal(lift[..., :-1, :])[:] = self.scales
@@ -174,10 +176,7 @@ class RobustPattern:
 
         duals = pack(dropped @ lift).reshape(-1, side**2)
         inverses = 0.5 * pack(drop @ lift).reshape(-1, side**2)
-        matrix = kronecker_sum([terms, (duals, inverses), (inverses, duals)], precision)
-        tied = self.tied.astype(precision, copy=False)
-        matrix -= tied.T @ tied
-        return matrix
+        return Stiffness([(duals, inverses), (inverses, duals)], -1, self.tied)
 
     def begin(self, level: float, predicted: PatternStep | None) -> PatternStep:
         """Return the step toward Z L = level · I that moves the duals alone."""

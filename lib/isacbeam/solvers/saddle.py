@@ -11,71 +11,81 @@ from isacbeam.solvers.hermitian import diagonal
 
 
 class Saddle:
-    """Factors of the system, with H ⪰ 0 and E ≻ 0,
+    """The system, with H ⪰ 0 and E ≻ 0,
 
         H p − Jᵀ y + Aᵀ q = first,    J p + E y = second,    A p = third.
 
-    H, J and E are N² × N², but for a thin border on H and J that is given apart. The work is done
-    in their precision, in Fortran order so that BLAS needs no copies.
+    Fill `stiffness` (H, its upper triangle at least), `transfer` (J) and `compliance` (E), then
+    `factor`. All iterations share one block of memory and work in place, because on a large array
+    fresh pages cost as much as the arithmetic. BLAS sees each matrix as its transpose.
     """
 
-    def __init__(
-        self,
-        stiffness: Real,
-        stiffness_border: Real,
-        transfer: Real,
-        transfer_border: Real,
-        compliance: Real,
-        constraints: Real,
-    ) -> None:
-        trsm, syrk, self._trsv, self._gemv = get_blas_funcs(
-            ("trsm", "syrk", "trsv", "gemv"), dtype=stiffness.dtype
+    def __init__(self, primal: int, dual: int) -> None:
+        self._shapes = (primal, primal), (dual, primal), (dual, dual)
+        self._memory = np.zeros((4, primal**2))
+        self.use(np.float32)
+
+    def use(self, precision: type) -> None:
+        """Lay out the matrices in single or double precision."""
+        memory: NDArray[Any] = self._memory.view(precision)
+        rows, self.scratch = memory[:3], memory[3]
+        self.stiffness, self.transfer, self.compliance = (
+            row[: height * width].reshape(height, width)
+            for row, (height, width) in zip(rows, self._shapes, strict=True)
         )
-        inner, size = len(stiffness), stiffness_border.shape[1]
-        self.compliance = _cholesky(compliance.T)
+        self._trsm, self._syrk, self._trsv, self._gemv = get_blas_funcs(
+            ("trsm", "syrk", "trsv", "gemv"), dtype=precision
+        )
 
-        joint = np.empty((size, inner), stiffness.dtype, order="F")
-        joint[:inner], joint[inner:] = transfer.T, transfer_border
-        self.joint = trsm(1, self.compliance, joint, side=1, lower=1, trans_a=1, overwrite_b=1)
-
-        matrix = np.zeros((size, size), stiffness.dtype, order="F")
-        matrix[:inner, :inner], matrix[inner:] = stiffness.T, stiffness_border
-        self.stiffness = _cholesky(syrk(1, self.joint, 1, matrix, lower=1, overwrite_c=1))
-
-        normals = np.zeros((size, len(constraints)), stiffness.dtype, order="F")
-        normals[:inner] = constraints.T
-        self.normals, self.triangle = np.linalg.qr(trsm(1, self.stiffness, normals, lower=1))
+    def factor(self, sign: float, rows: Real, constraints: Real) -> None:
+        """Add sign · rowsᵀ rows to H and factor, with `constraints` as A. Zeros pad both to p."""
+        trsm, syrk = self._trsm, self._syrk
+        stiffness, transfer, compliance = self.stiffness.T, self.transfer.T, self.compliance.T
+        self._cholesky(compliance)
+        trsm(1, compliance, transfer, side=1, lower=1, trans_a=1, overwrite_b=1)
+        syrk(1, transfer, 1, stiffness, lower=1, overwrite_c=1)
+        if len(rows):
+            syrk(sign, self._padded(rows), 1, stiffness, lower=1, overwrite_c=1)
+        self._cholesky(stiffness)
+        normals = trsm(1, stiffness, self._padded(constraints), lower=1)
+        self._normals, self._triangle = np.linalg.qr(normals)
 
     def solve(self, first: Real, second: Real, third: Real) -> tuple[Real, Real, Real]:
         """Return p, y and q."""
         trsv, gemv = self._trsv, self._gemv
-        second = trsv(self.compliance, second, lower=1)
-        half = trsv(self.stiffness, gemv(1, self.joint, second, 1, first), lower=1)
-        excess = half @ self.normals - trsv(self.triangle, third, trans=1)
-        primal = trsv(self.stiffness, half - self.normals @ excess, lower=1, trans=1)
-        second = gemv(-1, self.joint, primal, 1, second, trans=1)
-        dual = trsv(self.compliance, second, lower=1, trans=1)
-        return primal.astype(float), dual.astype(float), trsv(self.triangle, excess).astype(float)
+        stiffness, transfer, compliance = self.stiffness.T, self.transfer.T, self.compliance.T
+        second = trsv(compliance, second, lower=1)
+        half = trsv(stiffness, gemv(1, transfer, second, 1, first), lower=1)
+        excess = half @ self._normals - trsv(self._triangle, third, trans=1)
+        primal = trsv(stiffness, half - self._normals @ excess, lower=1, trans=1)
+        dual = trsv(compliance, gemv(-1, transfer, primal, 1, second, trans=1), lower=1, trans=1)
+        return primal.astype(float), dual.astype(float), trsv(self._triangle, excess).astype(float)
 
+    def _padded(self, rows: Real) -> NDArray[Any]:
+        padded = np.zeros((len(rows), len(self.stiffness)), self.stiffness.dtype)
+        padded[:, : rows.shape[1]] = rows
+        return padded.T
 
-def _cholesky(matrix: NDArray[Any]) -> NDArray[Any]:
-    """Return the lower factor, or raise LinAlgError if the precision is not enough.
+    def _cholesky(self, matrix: NDArray[Any]) -> None:
+        """Put the lower factor in place, or raise LinAlgError if the precision is not enough.
 
-    Directions in which the optimum is not unique have no stiffness above rounding. In double
-    precision they get a little. That only shortens the step there, and the bound that ends the
-    iteration does not rely on the step.
-    """
-    potrf = get_lapack_funcs("potrf", dtype=matrix.dtype)
-    entries = diagonal(matrix).copy()
-    if matrix.dtype == np.float32:
-        factor, failed = potrf(matrix, lower=1, clean=0, overwrite_a=1)
-        # A pivot that has lost four of its seven digits means that it is time for double.
-        if not failed and (diagonal(factor) ** 2 > 1e-4 * entries).all():
-            return factor
-    else:
-        for shift in (1e-15, 1e-13, 1e-11, 1e-9):
-            diagonal(matrix)[:] = entries * (1 + shift)
-            factor, failed = potrf(matrix, lower=1, clean=0)
-            if not failed:
-                return factor
-    raise np.linalg.LinAlgError("the Newton matrix is not positive definite")
+        Directions in which the optimum is not unique have no stiffness above rounding. In double
+        precision they get a little. That only shortens the step there, and the bound that ends the
+        iteration does not rely on the step.
+        """
+        potrf = get_lapack_funcs("potrf", dtype=matrix.dtype)
+        entries = diagonal(matrix).copy()
+        if matrix.dtype == np.float32:
+            _, failed = potrf(matrix, lower=1, clean=0, overwrite_a=1)
+            # A pivot that has lost four of its seven digits means that it is time for double.
+            if not failed and (diagonal(matrix) ** 2 > 1e-4 * entries).all():
+                return
+        else:
+            original = self.scratch[: matrix.size].reshape(matrix.shape).T
+            original[:] = matrix
+            for shift in (1e-15, 1e-13, 1e-11, 1e-9):
+                diagonal(matrix)[:] = entries * (1 + shift)
+                if not potrf(matrix, lower=1, clean=0, overwrite_a=1)[1]:
+                    return
+                matrix[:] = original
+        raise np.linalg.LinAlgError("the Newton matrix is not positive definite")

@@ -19,6 +19,7 @@ from isacbeam.solvers.hermitian import congruence, inner
 from isacbeam.solvers.iterate import Direction, Iterate
 from isacbeam.solvers.newton import Newton
 from isacbeam.solvers.problem import Problem, Solution
+from isacbeam.solvers.saddle import Saddle
 
 TOLERANCE = 1e-6
 """The proven distance from the optimum at which to stop, relative to the objective."""
@@ -29,8 +30,8 @@ FLOOR = 1e-5
 RESOLUTION_DB = 1e-3
 """How closely `target_limit_db` brackets its answer."""
 MAX_ITERATIONS = 120
-THREADED_FROM = 48
-"""The number of elements from which BLAS may use more than one thread."""
+LARGE = 48
+"""The number of elements from which the dense factors are most of the work."""
 
 
 def solve(problem: Problem) -> Solution | None:
@@ -39,14 +40,15 @@ def solve(problem: Problem) -> Solution | None:
         start, spent = _search(problem)
         if start is None:
             return None
-        best, bound = start.matching(), 0.0
+        best, bound, proven = start.matching(), 0.0, np.inf
         for iterations, iterate in enumerate(_path(best), spent):  # noqa: B007
             best = min(best, iterate, key=lambda candidate: candidate.objective)
             if iterate.gap <= LOOSEST * (iterate.objective + FLOOR):
                 bound = max(bound, iterate.bound())
-                if best.objective - bound <= TOLERANCE * (best.objective + FLOOR):
-                    break
-    if not best.objective - bound <= LOOSEST * (best.objective + FLOOR):
+                before, proven = proven, (best.objective - bound) / (best.objective + FLOOR)
+                if proven <= TOLERANCE or 0.8 * before < proven <= 10 * TOLERANCE:
+                    break  # done, or nearly so and held back by rounding
+    if not proven <= LOOSEST:
         raise NumericalError(
             f"The problem is feasible, but rounding stopped the solver after {iterations} "
             "iterations, short of a proven optimum. Lower sinr_db a little."
@@ -99,7 +101,7 @@ def target_limit_db(problem: Problem) -> tuple[float, float]:
 def memory_needed(elements: int, angles: int, users: int) -> float:
     """Estimate the solver's peak memory in bytes: Newton matrices, and stacks of blocks."""
     blocks = 16 * (elements + 1) ** 2
-    return 8 * 7 * elements**4 + blocks * (40 * angles + 4 * users * (elements + 10))
+    return 8 * 4 * elements**4 + blocks * (40 * angles + 4 * users * (elements + 10))
 
 
 def _search(problem: Problem) -> tuple[Iterate | None, int]:
@@ -135,18 +137,20 @@ def _path(iterate: Iterate, least_relief: float = -np.inf) -> Iterator[Iterate]:
     Far from the optimum a rough step is as good as an exact one, so the Newton system is solved
     in single precision, at twice the speed, for as long as it is well conditioned.
     """
-    precisions: list[type] = [np.float64, np.float32]
+    users, side = iterate.users.problem.channels.shape
+    saddle, single = Saddle(side**2 + users + iterate.searching, side**2), True
     gaps = [iterate.gap]
     yield iterate
     while len(gaps) < MAX_ITERATIONS:
-        if iterate.gap < 1e-3 * abs(iterate.objective):
-            del precisions[1:]
+        single = single and iterate.gap > 1e-3 * abs(iterate.objective)
+        saddle.use(np.float32 if single else np.float64)
         try:
             with np.errstate(all="raise", under="ignore"):
-                iterate = _advance(iterate, precisions[-1], least_relief)
+                iterate = _advance(iterate, saddle, least_relief)
         except (np.linalg.LinAlgError, FloatingPointError):
-            if precisions.pop() is np.float64:
+            if not single:
                 return
+            single = False
         else:
             yield iterate
             gaps.append(iterate.gap)
@@ -154,22 +158,30 @@ def _path(iterate: Iterate, least_relief: float = -np.inf) -> Iterator[Iterate]:
                 return
 
 
-def _advance(iterate: Iterate, precision: type, least_relief: float) -> Iterate:
+def _advance(iterate: Iterate, saddle: Saddle, least_relief: float) -> Iterate:
     """Take one step of Mehrotra's predictor–corrector method."""
 
     def longest(direction: Direction, limit: float) -> float:
         steps = zip(iterate.cones, direction.cones, strict=True)
         return 1 / max(1 / limit, *(cone.reach(step) for cone, step in steps))
 
-    newton = Newton(iterate, precision)
-    predicted = newton.direction(0, None, passes=1)
-    progress = iterate.pattern.predicted_length(predicted.pattern, longest(predicted, 1))
-    level = (1 - progress) ** 2 * iterate.gap / iterate.size
-    delicate = iterate.gap < 1e-4 * (abs(iterate.objective) + FLOOR)
-    direction = newton.direction(level, predicted, passes=1 + delicate)
+    newton = Newton(iterate, saddle)
+    direction = newton.direction(0, None, passes=1)
+    progress = iterate.pattern.predicted_length(direction.pattern, longest(direction, 1))
+    # On a large array a direction costs little beside the factors: aim lower, and correct again.
+    boldness, corrections = (3, 4) if len(iterate.point.prices) >= LARGE else (2, 1)
+    level = (1 - progress) ** boldness * iterate.gap / iterate.size
     # Stay further from the boundary when the predictor found it close.
-    fraction = 0.85 + 0.13 * progress
-    length = fraction * iterate.pattern.length(direction.pattern, longest(direction, 1 / fraction))
+    fraction, length = 0.85 + 0.13 * progress, 0.0
+    delicate = iterate.gap < 1e-4 * (abs(iterate.objective) + FLOOR)
+    for _ in range(corrections):
+        trial = newton.direction(level, direction, passes=1 + delicate)
+        reach = fraction * iterate.pattern.length(trial.pattern, longest(trial, 1 / fraction))
+        if reach <= length:
+            break
+        direction, length = trial, reach
+        if length > 0.9:
+            break
     if iterate.point.relief + length * direction.variables.relief < least_relief:
         length = (least_relief - iterate.point.relief) / direction.variables.relief * (1 + 1e-9)
     return iterate.moved(direction, length)
@@ -178,7 +190,7 @@ def _advance(iterate: Iterate, precision: type, least_relief: float) -> Iterate:
 def _resources(problem: Problem) -> AbstractContextManager[Any]:
     """Prepare the allocator, and use one BLAS thread unless the matrices can repay more."""
     _keep_freed_memory()
-    small = problem.steering.shape[1] < THREADED_FROM
+    small = problem.steering.shape[1] < LARGE
     return _libraries().limit(limits=1, user_api="blas") if small else nullcontext()
 
 
