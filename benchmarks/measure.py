@@ -11,6 +11,7 @@ from collections.abc import Callable
 from statistics import median
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import isacbeam as ib
 from isacbeam.design.model import Model
@@ -91,6 +92,18 @@ def time_panel(users: int) -> dict[str, float]:
     return {"seconds": time.perf_counter() - start, "megabytes": peak_megabytes(), "passed": passed}
 
 
+def threads(elements: int, pairs: int) -> dict[str, float]:
+    """Return the time with default BLAS threads and with one, taking turns to cancel drift."""
+    scenario = ib.paper_scenario(elements=elements)
+    times: dict[int | None, list[float]] = {None: [], 1: []}
+    for limit in [None, 1] * pairs:
+        with threadpool_limits(limit):
+            start = time.perf_counter()
+            ib.robust_design(scenario, 10, -30)
+            times[limit].append(time.perf_counter() - start)
+    return {"seconds": median(times[None]), "one_thread_seconds": median(times[1])}
+
+
 def sweep(jobs: int) -> dict[str, float]:
     """Return the time for 72 robust designs, starting the workers included."""
     scenarios = [ib.paper_scenario(seed=seed) for seed in range(12)]
@@ -108,5 +121,7 @@ def peak_megabytes() -> float:
 
 if __name__ == "__main__":
     case = json.loads(sys.argv[1])
-    task = {"solve": solve, "panel": time_panel, "sweep": sweep}[case.pop("task", "solve")]
+    task = {"solve": solve, "panel": time_panel, "threads": threads, "sweep": sweep}[
+        case.pop("task", "solve")
+    ]
     print(json.dumps(task(**case)))

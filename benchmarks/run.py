@@ -103,10 +103,10 @@ def targets() -> dict[str, Any]:
         ratio("8 × 8 panel / N = 16, time, default threads", panel, "≤ 300"),
         ratio("8 × 8 panel / 4 GB, memory", (panel[0], {"megabytes": 4000}), "≤ 1", "megabytes"),
     ]
-    pairs = {
-        f"N = {n}": side_by_side({"elements": n} | threads, {"elements": n}, runs)
-        for n, runs in ((16, 10), (32, 5), (48, 2))
-    }
+    pairs = {}
+    for elements, repeats in (16, 25), (32, 5), (48, 1):
+        both = measure(task="threads", elements=elements, pairs=repeats, **threads)
+        pairs[f"N = {elements}"] = both, {"seconds": both["one_thread_seconds"]}
     pairs["8 × 8 panel"] = panel[0], measure(**PANEL)
     rows += [ratio(f"Default threads / one, {n}", pair, f"≤ {NOISE}") for n, pair in pairs.items()]
     workers = side_by_side(*({"task": "sweep", "jobs": jobs} | threads for jobs in (1, 2)))

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import get_blas_funcs
 
 from isacbeam._checks import Complex, Real
 
@@ -66,7 +67,7 @@ def kronecker_sum(terms: list[tuple[Real, Real]], out: Real, scratch: Real) -> N
     right = np.vstack([rows for _, rows in terms], dtype=out.dtype)
     left *= 0.5
     side = round(len(out) ** 0.5)
-    product = np.matmul(left.T, right, out=scratch[: out.size].reshape(out.shape))
+    product = _product(left, right, scratch[: out.size].reshape(out.shape))
     entries, result = product.reshape((side,) * 4), out.reshape((side,) * 4)
     for slab in _slabs(side):
         rows, columns = entries[slab], entries[:, slab]
@@ -78,10 +79,13 @@ def kronecker_sum(terms: list[tuple[Real, Real]], out: Real, scratch: Real) -> N
 def sandwich_sum(left: Complex, right: Complex, out: Real) -> None:
     """Fill `out`, N² × N², with the map X ↦ Σ_t A_t X B_tᴴ, a sum that must be Hermitian."""
     side, kind = left.shape[-1], np.result_type(out, np.complex64)
-    left, right = left.reshape(-1, side, side).astype(kind), right.conj().astype(kind)
+    left = left.reshape(-1, side**2).astype(kind)
+    right = right.conj().reshape(-1, side**2).astype(kind)
     result = out.reshape((side,) * 4)
     for slab in _slabs(side):
-        block = np.tensordot(left[:, slab], right.reshape(-1, side, side), (0, 0))
+        rows = left[:, slab.start * side : slab.stop * side]
+        block = _product(rows, right, np.empty((rows.shape[1], side**2), kind))
+        block = block.reshape(-1, side, side, side)
         np.add(block.real.transpose(0, 2, 1, 3), block.imag.transpose(0, 2, 3, 1), out=result[slab])
 
 
@@ -100,6 +104,12 @@ def smallest_eigenvalue(matrices: Complex, ceiling: float) -> float:
         ceiling = min(ceiling, float(np.linalg.eigvalsh(stack[suspects[:batch]]).min()))
         suspects, batch = suspects[batch:], 4 * batch
     return ceiling
+
+
+def _product(left: NDArray[Any], right: NDArray[Any], out: NDArray[Any]) -> NDArray[Any]:
+    """Return leftᵀ right in `out`, from SciPy's BLAS, which is the one that may use threads."""
+    gemm = get_blas_funcs("gemm", dtype=out.dtype)
+    return gemm(1, right.T, left.T, c=out.T, trans_b=1, overwrite_c=1).T
 
 
 def _slabs(side: int) -> list[slice]:

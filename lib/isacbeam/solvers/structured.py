@@ -6,9 +6,10 @@ feasible, and it stops only when a dual bound proves the objective close to opti
 """
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -190,8 +191,13 @@ def _advance(iterate: Iterate, saddle: Saddle, least_relief: float) -> Iterate:
 def _resources(problem: Problem) -> AbstractContextManager[Any]:
     """Prepare the allocator, and use one BLAS thread unless the matrices can repay more."""
     _keep_freed_memory()
-    small = problem.steering.shape[1] < LARGE
-    return _libraries().limit(limits=1, user_api="blas") if small else nullcontext()
+    libraries = _libraries()
+    if problem.steering.shape[1] >= LARGE:
+        # From PyPI, NumPy and SciPy each bring a BLAS, and their idle threads slow each other.
+        # SciPy's does the dense work, so it keeps its threads.
+        paths = [library["filepath"] for library in libraries.info()]
+        libraries = libraries.select(filepath=[p for p in paths if "numpy" in Path(p).parent.name])
+    return libraries.limit(limits=1, user_api="blas")
 
 
 @cache
