@@ -2,7 +2,7 @@
 
     python benchmarks/run.py [--out FILE]
 
-It takes about twenty minutes and 4 GB. Run nothing else meanwhile. Linux and macOS only.
+It takes about a quarter of an hour and 4 GB. Run nothing else meanwhile. Linux and macOS only.
 """
 
 import argparse
