@@ -22,15 +22,13 @@ import yaml
 # Started first and in this order, so that no long notebook is left to run alone at the end.
 LONGEST = (
     "11_claims",
-    "05_robust_sdp",
-    "12_field_solver",
     "06_beamformers_and_certificates",
-    "14_why_it_is_fast",
+    "12_field_solver",
+    "05_robust_sdp",
     "10_more_users",
     "09_mismatch",
     "08_trade_off",
     "07_beampatterns",
-    "13_your_own_array",
 )
 # A new version of one of these may change what a notebook shows.
 PACKAGES = ("clarabel", "cvxpy", "matplotlib", "numpy", "scikit-rf", "scipy", "scs")

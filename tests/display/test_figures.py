@@ -105,6 +105,11 @@ def test_figure_shows_its_caption_alt_text_and_downloads(figure, shown):
         show.figure(figure, caption="The caption.", alt=" ")
 
 
+def test_prose_gets_minus_signs_outside_code_and_names(shown):
+    show.text(f"{-3.5} dB, `error_db=-30`, $x^{{-1}}$, rank-1, {show.escape('run -2')}")
+    assert shown[0]["text/markdown"] == "−3.5 dB, `error_db=-30`, $x^{-1}$, rank-1, run &#45;2"
+
+
 def test_table_formats_numbers_and_keeps_text_as_text(shown):
     show.table(["<i>"], [["<script>"], [np.float64(-1 / 3)], [None], [np.True_], [12345]])
     page = BeautifulSoup(shown[0]["text/html"], "html.parser")

@@ -43,7 +43,9 @@ def text(markdown: str) -> None:
 
     Pass anything that a user supplied, such as a file name, through ``escape`` first.
     """
-    publish("text/markdown", markdown.strip())
+    # A formatted number brings a hyphen. Make it a minus sign, but leave code and TeX alone.
+    pattern = r"(?s)(`+.*?`+|\$+.*?\$+|<[^>]*>)|(?<![\w-])-(?=\d)"
+    publish("text/markdown", re.sub(pattern, lambda found: found[1] or "−", markdown.strip()))
 
 
 def escape(value: object) -> str:
@@ -96,4 +98,6 @@ def _cell(value: object) -> str:
         return "yes" if value else "no"
     if isinstance(value, float | np.floating):
         return f"{value:.4g}".replace("-", "−")
+    if isinstance(value, str | int) and re.fullmatch(r"-\d+(\.\d+)?", str(value)):
+        return str(value).replace("-", "−")
     return "–" if value is None else html.escape(str(value))
