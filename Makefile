@@ -12,7 +12,7 @@ test: $(VENV)/.has-test
 	$(BIN)/python -m pytest
 
 lab: $(VENV)/.has-book
-	$(BIN)/python -m jupyterlab --LabApp.default_url=/lab/tree/notebooks
+	$(BIN)/python -m jupyterlab --LabApp.default_url=/lab/tree/notebooks $(LAB_OPTIONS)
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
