@@ -165,6 +165,3 @@ class Iterate:
         value = constant + len(prices) * float(least) - float(prices.sum())
         value += float(weights @ users.problem.noise)
         return value / float(weights @ users.allowance) if self.searching else max(value, 0.0)
-
-
-WEIGHT = 0
