@@ -70,7 +70,7 @@ def test_given_weights_and_a_failed_certificate_are_kept(tmp_path, design):
 
 
 def test_version_1_file_still_opens():
-    loaded = load_design(Path(__file__).with_name("version_1.npz"))
+    loaded = load_design(Path(__file__).parents[1] / "released/design_1.npz")
     assert (loaded.design.kind, loaded.design.error_db) == ("robust", -30)
     assert np.allclose(loaded.design.scenario.channels, SCENARIO.channels)
     fresh = ib.certify(loaded.beamformers)

@@ -1,0 +1,165 @@
+"""What a release offered still works: names, arguments, notebook parameters, commands and files.
+
+Each JSON file here describes one release, and is never edited. To record a release, check it out
+and run `python tests/released/test_released.py > tests/released/<commit>.json`.
+"""
+
+import ast
+import dataclasses
+import inspect
+import json
+import pkgutil
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import isacbeam as ib
+from isacbeam import display
+
+HERE = Path(__file__).parent
+ROOT = HERE.parents[1]
+RELEASES = [json.loads(path.read_text("utf-8")) for path in sorted(HERE.glob("*.json"))]
+# "auto" solves every problem that "structured" did.
+WIDENED = {("solver", "'structured'"): "'auto'"}
+
+
+def arguments(thing):
+    if not callable(thing) or (isinstance(thing, type) and "__init__" not in vars(thing)):
+        return []
+    return [
+        [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+        for p in inspect.signature(thing).parameters.values()
+    ]
+
+
+def public(name):
+    """Describe one name of the API page and, for a class, its bases and members."""
+    thing = pkgutil.resolve_name(name)
+    entry = {"arguments": arguments(thing), "bases": [], "members": {}}
+    if isinstance(thing, type):
+        entry["bases"] = [base.__name__ for base in thing.__mro__ if base.__module__ == "builtins"]
+        names = {n for n in dir(thing) if not n.startswith("_") and not hasattr(Exception, n)}
+        if dataclasses.is_dataclass(thing):
+            names |= {field.name for field in dataclasses.fields(thing) if field.name[0] != "_"}
+        entry["members"] = {n: arguments(getattr(thing, n, None)) for n in sorted(names)}
+    return entry
+
+
+def parameters(path):
+    cells = json.loads(path.read_text("utf-8"))["cells"]
+    tagged = [cell for cell in cells if "parameters" in cell["metadata"].get("tags", [])]
+    tree = ast.parse("".join(line for cell in tagged for line in cell["source"]))
+    names = (node for node in ast.walk(tree) if isinstance(node, ast.Name))
+    return sorted({node.id for node in names if isinstance(node.ctx, ast.Store)})
+
+
+def commands():
+    makefile = (ROOT / "Makefile").read_text("utf-8")
+    found = {"make": re.findall(r"(?m)^([a-z-]+):", makefile)}
+    found["make"] += sorted(set(re.findall(r"\$\((PYTHON|VENV|\w+_OPTIONS)\)", makefile)))
+    for path in sorted([*ROOT.glob("book/*.py"), *ROOT.glob("benchmarks/*.py")]):
+        if "__main__" in (text := path.read_text("utf-8")):
+            options = re.findall(r'add_argument\(\s*"(--[\w-]+)"', text)
+            found[path.relative_to(ROOT).as_posix()] = options
+    return found
+
+
+def describe():
+    modules = ib, ib.antenna, display
+    names = [f"{module.__name__}.{name}" for module in modules for name in module.__all__]
+    notebooks = sorted([*ROOT.glob("notebooks/*.ipynb"), *ROOT.glob("book/*.ipynb")])
+    return {
+        "api": {n: public(n) for n in [*names, "isacbeam.solvers.reference.holds_on_ball"]},
+        "notebooks": {path.relative_to(ROOT).as_posix(): parameters(path) for path in notebooks},
+        "commands": commands(),
+    }
+
+
+def breaks(old, new):
+    """List the ways in which a call that suited the `old` arguments fails with the `new`."""
+    now = {name: (place, kind, default) for place, (name, kind, default) in enumerate(new)}
+    faults = []
+    for place, (name, kind, default) in enumerate(old):
+        if name not in now:
+            faults.append(f"{name} is gone")
+            continue
+        new_place, new_kind, new_default = now.pop(name)
+        if kind != "KEYWORD_ONLY" and (place, kind) != (new_place, new_kind):
+            faults.append(f"{name} has moved")
+        if default is not None and new_default not in (default, WIDENED.get((name, default), "")):
+            faults.append(f"{name} has another default")
+    needed = [n for n, (_, kind, default) in now.items() if default is None and "VAR" not in kind]
+    return faults + [f"{name} is newly required" for name in needed]
+
+
+def released(part):
+    return [pytest.param(*item, id=item[0]) for r in RELEASES for item in r[part].items()]
+
+
+@pytest.mark.parametrize(("name", "old"), released("api"))
+def test_name_keeps_its_arguments_and_members(name, old):
+    new = public(name)
+    assert breaks(old["arguments"], new["arguments"]) == []
+    assert set(old["bases"]) <= set(new["bases"])
+    for member, taken in old["members"].items():
+        assert breaks(taken, new["members"][member]) == [], member
+
+
+@pytest.mark.parametrize(
+    ("changed", "fault"),
+    [
+        (lambda a, b=1, *, c=2, d=3: 0, []),
+        (lambda a, b=1: 0, ["c is gone"]),
+        (lambda a, *, b=1, c=2: 0, ["b has moved"]),
+        (lambda a, b=1, *, c=3: 0, ["c has another default"]),
+        (lambda a, b=1, *, c: 0, ["c has another default"]),
+        (lambda a, b=1, *, c=2, d: 0, ["d is newly required"]),
+    ],
+)
+def test_each_kind_of_break_is_noticed(changed, fault):
+    assert breaks(arguments(lambda a, b=1, *, c=2: 0), arguments(changed)) == fault
+
+
+@pytest.mark.parametrize(("name", "old"), released("notebooks"))
+def test_notebook_keeps_its_name_and_parameters(name, old):
+    assert set(old) <= set(parameters(ROOT / name))
+
+
+@pytest.mark.parametrize(("name", "old"), released("commands"))
+def test_command_keeps_its_options(name, old):
+    assert set(old) <= set(commands()[name])
+
+
+def test_every_format_version_has_a_saved_file(tmp_path):
+    design = ib.compensated_design(ib.paper_scenario(elements=4, angles=9), sinr_db=0)
+    ib.save_design(tmp_path / "new.npz", design)
+    with np.load(tmp_path / "new.npz") as archive:
+        versions = range(1, int(archive["version"]) + 1)
+    assert [v for v in versions if not (HERE / f"design_{v}.npz").exists()] == []
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("design_*.npz")), ids=lambda path: path.stem)
+def test_saved_file_opens_whole(path):
+    loaded = ib.load_design(path)
+    parts = {**vars(loaded), "scenario": loaded.design.scenario}
+    with np.load(path) as archive:
+        stored = {name: archive[name] for name in archive if name.split(".")[0] in parts}
+    assert len(stored) > 30
+    for name, value in stored.items():
+        thing = parts[name.split(".")[0]]
+        for step in name.split(".")[1:]:
+            thing = thing[int(step)] if step.isdigit() else getattr(thing, step)
+        assert np.array_equal(thing, value), name
+    assert ib.certify(loaded.beamformers).passed == loaded.certificate.passed
+
+
+if __name__ == "__main__":
+    sections = (
+        f"{json.dumps(part)}: {{\n"
+        + ",\n".join(f"{json.dumps(name)}: {json.dumps(entry)}" for name, entry in items.items())
+        + "\n}"
+        for part, items in describe().items()
+    )
+    print("{\n" + ",\n".join(sections) + "\n}")
