@@ -4,10 +4,10 @@ import pytest
 from isacbeam import antenna
 from isacbeam.antenna import (
     EmbeddedPatterns,
-    _pattern_file,
     coupling_from_patterns,
     read_embedded_patterns,
 )
+from isacbeam.antenna.formats import pattern_csv
 
 CLEAN = """angle_deg,port,real,imag
 -10,1,1.0,0.0
@@ -157,6 +157,6 @@ def test_a_bad_file_is_named_with_the_cause(tmp_path, text, frequency_hz, messag
 
 def test_an_oversized_file_is_refused(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(_pattern_file.MAX_BYTES + 1)
+        file.truncate(pattern_csv.MAX_BYTES + 1)
     with pytest.raises(ValueError, match=r"huge\.csv.*limit of 256 MiB"):
         read_embedded_patterns(tmp_path / "huge.csv")

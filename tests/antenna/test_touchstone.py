@@ -11,7 +11,7 @@ from isacbeam.antenna import (
     coupling_from_touchstone,
     scattering_from_touchstone,
 )
-from isacbeam.antenna._text import MAX_BYTES
+from isacbeam.antenna.formats.text import MAX_BYTES
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from isacbeam import _checks
 from isacbeam._checks import Complex, Real
-from isacbeam.antenna._pattern_file import read_pattern_file
 from isacbeam.antenna.coupling import normalise_coupling
+from isacbeam.antenna.formats.pattern_csv import read_pattern_file
 from isacbeam.antenna.geometry import as_positions, steering_vectors
 
 _SAME_DIRECTION_DEG = 1e-6

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from isacbeam import _checks
 from isacbeam._checks import Complex
-from isacbeam.antenna._touchstone_file import TouchstoneFile
 from isacbeam.antenna.coupling import as_square, normalise_coupling
+from isacbeam.antenna.formats.touchstone import TouchstoneFile
 
 # Voltages follow I + S and currents I − S.
 _SIGNS = {"patch": 1, "dipole": -1}

@@ -8,7 +8,7 @@ import re
 import numpy as np
 
 from isacbeam._checks import Complex, Real
-from isacbeam.antenna._text import read_lines
+from isacbeam.antenna.formats.text import read_lines
 
 # 64 ports on a 1° hemisphere take about 80 MB.
 MAX_BYTES = 2**28

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from isacbeam._checks import Complex
-from isacbeam.antenna._text import read_lines
+from isacbeam.antenna.formats.text import read_lines
 
 _UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _OPTIONS = {"unit": tuple(_UNITS), "parameter": tuple("syzgh"), "format": ("ri", "ma", "db")}
