@@ -9,11 +9,9 @@ from isacbeam.design.designs import (
     robust_design,
     uncompensated_design,
 )
-from isacbeam.design.export import export_weights
 from isacbeam.design.liu import LiuObjective
 from isacbeam.design.recovery import beamformers
 from isacbeam.design.results import Beamformers, Design
-from isacbeam.design.saving import SavedDesign, load_design, save_design
 from isacbeam.errors import InfeasibleError, NumericalError, RecoveryError
 from isacbeam.evaluation.certificate import Certificate, certify
 from isacbeam.evaluation.metrics import (
@@ -25,6 +23,8 @@ from isacbeam.evaluation.metrics import (
     sinr_db,
 )
 from isacbeam.evaluation.sweeps import Outcome, grid, sweep
+from isacbeam.files.export import export_weights
+from isacbeam.files.saving import SavedDesign, load_design, save_design
 from isacbeam.scenario import Scenario, desired_pattern, paper_scenario, rician_channels
 
 __all__ = [

@@ -11,8 +11,8 @@ from zipfile import BadZipFile
 
 import numpy as np
 
+from isacbeam._atomic import replacing
 from isacbeam.design import designs
-from isacbeam.design._atomic import replacing
 from isacbeam.design.results import Design
 
 CACHEABLE = (

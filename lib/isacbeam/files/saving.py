@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from isacbeam._atomic import replacing
 from isacbeam.design import recovery
-from isacbeam.design._atomic import replacing
 from isacbeam.design.results import Beamformers, Design
 from isacbeam.evaluation.certificate import Certificate, certify
 from isacbeam.scenario import Scenario

@@ -5,7 +5,7 @@ import pytest
 from scipy.io import loadmat
 
 import isacbeam as ib
-from isacbeam.design.export import export_weights
+from isacbeam.files.export import export_weights
 
 
 def weights(users=2):

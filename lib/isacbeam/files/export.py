@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from isacbeam import _checks
-from isacbeam.design._atomic import replacing
+from isacbeam._atomic import replacing
 from isacbeam.design.results import Beamformers
 
 # ASCII without commas, so that a spreadsheet shows each line whole in any locale.

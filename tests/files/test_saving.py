@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import isacbeam as ib
-from isacbeam.design import saving
-from isacbeam.design.saving import load_design, save_design
+from isacbeam.files import saving
+from isacbeam.files.saving import load_design, save_design
 
 SCENARIO = ib.paper_scenario(elements=4, angles=9)
 
