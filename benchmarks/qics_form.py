@@ -9,8 +9,8 @@ import numpy as np
 import qics
 from scipy import sparse
 
-from isacbeam.solvers.hermitian import unpack
 from isacbeam.solvers.problem import Problem
+from isacbeam.solvers.structured.hermitian import unpack
 
 
 def solve(problem: Problem) -> float:

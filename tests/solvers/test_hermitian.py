@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from isacbeam.solvers import hermitian as h
+from isacbeam.solvers.structured import hermitian as h
 
 
 def stack(seed, *shape):

@@ -8,7 +8,8 @@ import pytest
 import isacbeam as ib
 from isacbeam.design.model import Model
 from isacbeam.solvers import structured
-from isacbeam.solvers.iterate import Iterate
+from isacbeam.solvers.structured import method
+from isacbeam.solvers.structured.iterate import Iterate
 
 
 @pytest.fixture(scope="module")
@@ -37,7 +38,7 @@ def test_agrees_with_clarabel_under_unsymmetric_coupling(seed, error_db):
 def test_the_settings_for_large_arrays_reach_the_same_optimum(seed, monkeypatch):
     scenario = ib.paper_scenario(seed=seed, elements=8, users=3)
     usual = ib.robust_design(scenario, 6, -25).objective
-    monkeypatch.setattr(structured, "LARGE", 8)
+    monkeypatch.setattr(method, "LARGE", 8)
     assert ib.robust_design(scenario, 6, -25).objective == pytest.approx(usual, rel=2e-6)
 
 
@@ -54,8 +55,8 @@ def test_every_iterate_brackets_the_optimum(error_db):
     model = Model(scenario, "robust", error_db)
     optimum = ib.robust_design(scenario, 3, error_db, solver="clarabel").objective
     optimum /= model.pattern_unit**2
-    start, _ = structured._search(model.problem(np.full(2, 3.0)))
-    path = [point for point, _ in zip(structured._path(start.matching()), range(9), strict=False)]
+    start, _ = method._search(model.problem(np.full(2, 3.0)))
+    path = [point for point, _ in zip(method._path(start.matching()), range(9), strict=False)]
     assert all(point.bound() - 1e-8 <= optimum <= point.objective + 1e-8 for point in path)
     assert path[-1].bound() > 0.9 * optimum
 
@@ -71,7 +72,7 @@ def test_a_breakdown_is_not_called_infeasibility(monkeypatch):
 
 
 def test_an_unfinished_solve_is_not_returned(monkeypatch):
-    monkeypatch.setattr(structured, "MAX_ITERATIONS", 8)
+    monkeypatch.setattr(method, "MAX_ITERATIONS", 8)
     with pytest.raises(ib.NumericalError, match="feasible"):
         ib.robust_design(ib.paper_scenario(elements=6), 0, -30)
 
@@ -85,7 +86,7 @@ def test_too_large_a_problem_is_refused_with_its_memory():
 
 @pytest.mark.parametrize(("elements", "angles"), [(24, 11), (8, 900)])
 def test_memory_estimate_covers_the_real_peak(elements, angles, monkeypatch):
-    monkeypatch.setattr(structured, "_keep_freed_memory", lambda: None)
+    monkeypatch.setattr(method, "_keep_freed_memory", lambda: None)
     scenario = replace(ib.paper_scenario(elements=elements, angles=angles), noise_power=0.01)
     tracemalloc.start()
     ib.robust_design(scenario, 3, -30)

@@ -12,8 +12,8 @@ from isacbeam.design.model import Model, square_root
 from isacbeam.design.results import Beamformers, Design
 from isacbeam.errors import NumericalError, RecoveryError
 from isacbeam.solvers import structured
-from isacbeam.solvers.hermitian import outer
 from isacbeam.solvers.problem import Problem
+from isacbeam.solvers.structured.hermitian import outer
 
 GOOD_ENOUGH = 0.01
 """The cost over the relaxed bound below which the search for better weights ends."""

@@ -16,11 +16,11 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from isacbeam.errors import NumericalError
-from isacbeam.solvers.hermitian import congruence, inner
-from isacbeam.solvers.iterate import Direction, Iterate
-from isacbeam.solvers.newton import Newton
 from isacbeam.solvers.problem import Problem, Solution
-from isacbeam.solvers.saddle import Saddle
+from isacbeam.solvers.structured.hermitian import congruence, inner
+from isacbeam.solvers.structured.iterate import Direction, Iterate
+from isacbeam.solvers.structured.newton import Newton
+from isacbeam.solvers.structured.saddle import Saddle
 
 TOLERANCE = 1e-6
 """The proven distance from the optimum at which to stop, relative to the objective."""

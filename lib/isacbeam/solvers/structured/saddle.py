@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 from isacbeam._checks import Real
-from isacbeam.solvers.hermitian import diagonal
+from isacbeam.solvers.structured.hermitian import diagonal
 
 
 class Saddle:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isacbeam._checks import Complex, Real
-from isacbeam.solvers.hermitian import (
+from isacbeam.solvers.structured.hermitian import (
     congruence,
     dagger,
     diagonal,
@@ -26,8 +26,8 @@ from isacbeam.solvers.hermitian import (
     sandwich_sum,
     unpack,
 )
-from isacbeam.solvers.iterate import Direction, Iterate, Variables
-from isacbeam.solvers.saddle import Saddle
+from isacbeam.solvers.structured.iterate import Direction, Iterate, Variables
+from isacbeam.solvers.structured.saddle import Saddle
 
 
 class _Change(NamedTuple):

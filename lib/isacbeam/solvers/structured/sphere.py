@@ -12,7 +12,7 @@ multiples of itself on the sphere, and along that line the form only grows or on
 import numpy as np
 
 from isacbeam._checks import Complex, Real
-from isacbeam.solvers.hermitian import congruence, diagonal
+from isacbeam.solvers.structured.hermitian import congruence, diagonal
 
 
 def sphere_lift(centres: Complex, radii: Real) -> Complex:

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from isacbeam._checks import Complex, Real
-from isacbeam.solvers.hermitian import (
+from isacbeam.solvers.problem import Problem
+from isacbeam.solvers.structured.hermitian import (
     congruence,
     dagger,
     diagonal,
@@ -20,8 +21,7 @@ from isacbeam.solvers.hermitian import (
     smallest_eigenvalue,
     unpack,
 )
-from isacbeam.solvers.problem import Problem
-from isacbeam.solvers.sphere import sphere_moments
+from isacbeam.solvers.structured.sphere import sphere_moments
 
 SIGNS = np.array([[1.0], [-1.0]])
 """Arrays of blocks have shape (2, M, ...): first the undershoots, then the overshoots."""

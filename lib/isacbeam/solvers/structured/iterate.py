@@ -6,11 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from isacbeam._checks import Complex, Real
-from isacbeam.solvers.cones import Cone, Step
-from isacbeam.solvers.hermitian import congruence, dagger, diagonal, hermitian_part, inner
-from isacbeam.solvers.pattern import ExactPattern, PatternStep, RobustPattern
 from isacbeam.solvers.problem import Problem
-from isacbeam.solvers.sphere import sphere_lift, sphere_moments
+from isacbeam.solvers.structured.cones import Cone, Step
+from isacbeam.solvers.structured.hermitian import (
+    congruence,
+    dagger,
+    diagonal,
+    hermitian_part,
+    inner,
+)
+from isacbeam.solvers.structured.pattern import ExactPattern, PatternStep, RobustPattern
+from isacbeam.solvers.structured.sphere import sphere_lift, sphere_moments
 
 ROOM = 0.3
 """How far inside its LMI each user starts, relative to the size of its terms."""

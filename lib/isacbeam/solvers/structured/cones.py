@@ -3,7 +3,7 @@
 import numpy as np
 
 from isacbeam._checks import Complex
-from isacbeam.solvers.hermitian import dagger, diagonal, hermitian_part
+from isacbeam.solvers.structured.hermitian import dagger, diagonal, hermitian_part
 
 Step = tuple[Complex, Complex]
 """The changes in a slack and in its dual, in the scaled coordinates of their cone."""
