@@ -7,7 +7,7 @@ import pytest
 
 import isacbeam as ib
 from isacbeam.design.model import Model
-from isacbeam.solvers import structured
+from isacbeam.solvers import resources, structured
 from isacbeam.solvers.structured import method
 from isacbeam.solvers.structured.iterate import Iterate
 
@@ -32,14 +32,6 @@ def test_agrees_with_clarabel_under_unsymmetric_coupling(seed, error_db):
         for solver in ("structured", "clarabel")
     )
     assert ours == pytest.approx(theirs, rel=1e-4)
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_the_settings_for_large_arrays_reach_the_same_optimum(seed, monkeypatch):
-    scenario = ib.paper_scenario(seed=seed, elements=8, users=3)
-    usual = ib.robust_design(scenario, 6, -25).objective
-    monkeypatch.setattr(method, "LARGE", 8)
-    assert ib.robust_design(scenario, 6, -25).objective == pytest.approx(usual, rel=2e-6)
 
 
 def test_a_slice_of_the_stress_run(stress):
@@ -86,7 +78,7 @@ def test_too_large_a_problem_is_refused_with_its_memory():
 
 @pytest.mark.parametrize(("elements", "angles"), [(24, 11), (8, 900)])
 def test_memory_estimate_covers_the_real_peak(elements, angles, monkeypatch):
-    monkeypatch.setattr(method, "_keep_freed_memory", lambda: None)
+    monkeypatch.setattr(resources, "_keep_freed_memory", lambda: None)
     scenario = replace(ib.paper_scenario(elements=elements, angles=angles), noise_power=0.01)
     tracemalloc.start()
     ib.robust_design(scenario, 3, -30)

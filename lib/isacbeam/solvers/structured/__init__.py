@@ -2,11 +2,10 @@
 
 from isacbeam.solvers.structured.method import (
     FLOOR,
-    LARGE,
     feasible,
     memory_needed,
     solve,
     target_limit_db,
 )
 
-__all__ = ["FLOOR", "LARGE", "feasible", "memory_needed", "solve", "target_limit_db"]
+__all__ = ["FLOOR", "feasible", "memory_needed", "solve", "target_limit_db"]

@@ -6,17 +6,13 @@ feasible, and it stops only when a dual bound proves the objective close to opti
 """
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager
 from dataclasses import replace
-from functools import cache
-from pathlib import Path
-from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from isacbeam.errors import NumericalError
 from isacbeam.solvers.problem import Problem, Solution
+from isacbeam.solvers.resources import one_thread
 from isacbeam.solvers.structured.hermitian import congruence, inner
 from isacbeam.solvers.structured.iterate import Direction, Iterate
 from isacbeam.solvers.structured.newton import Newton
@@ -31,13 +27,11 @@ FLOOR = 1e-5
 RESOLUTION_DB = 1e-3
 """How closely `target_limit_db` brackets its answer."""
 MAX_ITERATIONS = 120
-LARGE = 48
-"""The number of elements from which the dense factors are most of the work."""
 
 
 def solve(problem: Problem) -> Solution | None:
     """Return the solution, or None if a dual bound proves that the problem is infeasible."""
-    with _resources(problem):
+    with one_thread():
         start, spent = _search(problem)
         if start is None:
             return None
@@ -60,7 +54,7 @@ def solve(problem: Problem) -> Solution | None:
 
 def feasible(problem: Problem) -> bool:
     """Return whether the targets can be met. Either answer rests on a proof."""
-    with _resources(problem):
+    with one_thread():
         return _search(problem)[0] is not None
 
 
@@ -78,7 +72,7 @@ def target_limit_db(problem: Problem) -> tuple[float, float]:
     alone = np.abs(problem.channels).sum(axis=1) * (1 - problem.channel_radii)
     low, high = -np.inf, float(10 * np.log10(np.min(alone**2 / problem.noise)))
     level, undecided = min(high - 10 * np.log10(len(alone)) - RESOLUTION_DB / 2, 30), 0
-    with _resources(problem):
+    with one_thread():
         for _ in range(60):
             target = 10 ** (level / 10)
             targets = np.full(len(alone), target)
@@ -169,44 +163,12 @@ def _advance(iterate: Iterate, saddle: Saddle, least_relief: float) -> Iterate:
     newton = Newton(iterate, saddle)
     direction = newton.direction(0, None, passes=1)
     progress = iterate.pattern.predicted_length(direction.pattern, longest(direction, 1))
-    # On a large array a direction costs little beside the factors: aim lower, and correct again.
-    boldness, corrections = (3, 4) if len(iterate.point.prices) >= LARGE else (2, 1)
-    level = (1 - progress) ** boldness * iterate.gap / iterate.size
-    # Stay further from the boundary when the predictor found it close.
-    fraction, length = 0.85 + 0.13 * progress, 0.0
+    level = (1 - progress) ** 2 * iterate.gap / iterate.size
     delicate = iterate.gap < 1e-4 * (abs(iterate.objective) + FLOOR)
-    for _ in range(corrections):
-        trial = newton.direction(level, direction, passes=1 + delicate)
-        reach = fraction * iterate.pattern.length(trial.pattern, longest(trial, 1 / fraction))
-        if reach <= length:
-            break
-        direction, length = trial, reach
-        if length > 0.9:
-            break
+    direction = newton.direction(level, direction, passes=1 + delicate)
+    # Stay further from the boundary when the predictor found it close.
+    fraction = 0.85 + 0.13 * progress
+    length = fraction * iterate.pattern.length(direction.pattern, longest(direction, 1 / fraction))
     if iterate.point.relief + length * direction.variables.relief < least_relief:
         length = (least_relief - iterate.point.relief) / direction.variables.relief * (1 + 1e-9)
     return iterate.moved(direction, length)
-
-
-def _resources(problem: Problem) -> AbstractContextManager[Any]:
-    """Prepare the allocator, and use one BLAS thread unless the matrices can repay more."""
-    _keep_freed_memory()
-    libraries = _libraries()
-    if problem.steering.shape[1] >= LARGE:
-        # From PyPI, NumPy and SciPy each bring a BLAS, and their idle threads slow each other.
-        # SciPy's does the dense work, so it keeps its threads.
-        paths = [library["filepath"] for library in libraries.info()]
-        libraries = libraries.select(filepath=[p for p in paths if "numpy" in Path(p).parent.name])
-    return libraries.limit(limits=1, user_api="blas")
-
-
-@cache
-def _keep_freed_memory() -> None:
-    # Freeing one large block, never touched, tells glibc to keep smaller ones for reuse. Otherwise
-    # it returns every temporary array to the system, and page faults take a fifth of the time.
-    np.empty(30_000_000, np.uint8)
-
-
-@cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController()
