@@ -20,16 +20,27 @@ parts:
       - file: notebooks/08_trade_off
       - file: notebooks/09_mismatch
       - file: notebooks/10_more_users
-  - caption: Beyond the paper
+  - caption: Testing the paper
     numbered: 1
     chapters:
       - file: notebooks/11_claims
       - file: notebooks/12_field_solver
+  - caption: Your own problem
+    numbered: 1
+    chapters:
       - file: notebooks/13_your_own_array
       - file: notebooks/14_why_it_is_fast
+      - file: notebooks/15_large_arrays
+      - file: notebooks/16_a_design_of_your_own
+  - caption: Which design to choose
+    numbered: 1
+    chapters:
+      - file: notebooks/17_p3_and_its_rivals
+      - file: notebooks/18_radar_and_users
   - caption: Appendices
     chapters:
       - file: notation
+      - file: glossary
       - file: equations
       - file: assumptions
       - file: hardware
