@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from html import escape
+from typing import Any
 
 
 class Summarised:
@@ -19,17 +20,22 @@ class Summarised:
 
     def _repr_html_(self) -> str:
         title, rows = self._summary()
+        title, rows = minus(title), {label: minus(value) for label, value in rows.items()}
         left = 'style="text-align: left"'
         body = "".join(
-            f'<tr><th scope="row" {left}>{escape(label)}</th><td {left}>{_typeset(value)}</td></tr>'
+            f'<tr><th scope="row" {left}>{escape(label)}</th><td {left}>{escape(value)}</td></tr>'
             for label, value in rows.items()
         )
-        head = f'<thead><tr><th colspan="2" {left}>{_typeset(title)}</th></tr></thead>'
+        head = f'<thead><tr><th colspan="2" {left}>{escape(title)}</th></tr></thead>'
         return f'<table class="table">{head}<tbody>{body}</tbody></table>'
 
 
-def _typeset(text: str) -> str:
-    return escape(re.sub(r"(?<!\w)-(?=\d)", "−", text))
+def minus(value: Any, style: str = "") -> str:
+    """Return ``format(value, style)`` with true minus signs, and the hyphens of words kept.
+
+    `value` is a number, as in ``minus(-3.14, ".1f")``, or text that holds numbers.
+    """
+    return re.sub(r"(?<![\w-])-(?=\.?\d|inf\b)|(?<=\de)-(?=\d)", "−", format(value, style))
 
 
 def listed(values: Iterable[float], unit: str, style: str = ".2f") -> str:

@@ -110,6 +110,14 @@ def test_prose_gets_minus_signs_outside_code_and_names(shown):
     assert shown[0]["text/markdown"] == "−3.5 dB, `error_db=-30`, $x^{-1}$, rank-1, run &#45;2"
 
 
+def test_minus_typesets_numbers_and_leaves_hyphens():
+    assert show.minus(-3.14, ".1f") == "−3.1"
+    assert show.minus(-np.inf) == "−inf"
+    assert show.minus("worst-case (-3, -.5, -1e-05), rank-1, --2") == (
+        "worst-case (−3, −.5, −1e−05), rank-1, --2"
+    )
+
+
 def test_table_formats_numbers_and_keeps_text_as_text(shown):
     show.table(["<i>"], [["<script>"], [np.float64(-1 / 3)], [None], [np.True_], [12345]])
     page = BeautifulSoup(shown[0]["text/html"], "html.parser")

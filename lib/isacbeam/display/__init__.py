@@ -1,5 +1,6 @@
 """Plots, captions, tables and sliders. The book imports this as ``show``."""
 
+from isacbeam._summary import minus
 from isacbeam.display.export import save_figure
 from isacbeam.display.live import live
 from isacbeam.display.page import escape, figure, table, text
@@ -16,6 +17,7 @@ __all__ = [
     "figure",
     "legend",
     "live",
+    "minus",
     "plot_pattern",
     "plot_pattern_2d",
     "save_figure",

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
+from isacbeam._summary import minus
 from isacbeam.display.export import as_csv, as_pdf, close
 
 _PIXELS_PER_INCH = 100
@@ -44,8 +45,9 @@ def text(markdown: str) -> None:
     Pass anything that a user supplied, such as a file name, through ``escape`` first.
     """
     # A formatted number brings a hyphen. Make it a minus sign, but leave code and TeX alone.
-    pattern = r"(?s)(`+.*?`+|\$+.*?\$+|<[^>]*>)|(?<![\w-])-(?=\d)"
-    publish("text/markdown", re.sub(pattern, lambda found: found[1] or "−", markdown.strip()))
+    pieces = re.split(r"(?s)(`+.*?`+|\$+.*?\$+|<[^>]*>)", markdown.strip())
+    pieces[::2] = map(minus, pieces[::2])
+    publish("text/markdown", "".join(pieces))
 
 
 def escape(value: object) -> str:
@@ -97,7 +99,7 @@ def _cell(value: object) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, float | np.floating):
-        return f"{value:.4g}".replace("-", "−")
+        return minus(value, ".4g")
     if isinstance(value, str | int) and re.fullmatch(r"-\d+(\.\d+)?", str(value)):
-        return str(value).replace("-", "−")
+        return minus(value)
     return "–" if value is None else html.escape(str(value))

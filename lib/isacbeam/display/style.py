@@ -33,6 +33,7 @@ _STYLES = {
     "compensated": ("Compensated (P2)", "green", "--", "^"),
     "robust": ("Robust (P3′)", "blue", "-", "o"),
     "agnostic": ("Coupling-agnostic", "purple", "-.", "D"),
+    "minimax": ("Minimax (P3)", "black", "-", "*"),
     "desired": ("Desired", "grey", "-", "none"),
     "infeasible": ("Infeasible", "black", "none", "x"),
 }

@@ -17,6 +17,8 @@ from matplotlib.text import Annotation, Text
 from matplotlib.ticker import LogFormatter
 from matplotlib.transforms import Affine2D, Transform
 
+from isacbeam._summary import minus
+
 # A panel is GRID × GRID whole units, finer than a screen's pixels and short to write.
 GRID = 1000
 _DASHES = {"--": "7 4", ":": "2 3", "-.": "8 3 2 3"}
@@ -92,7 +94,7 @@ def _ticks(axes: Axes, axis: Axis, index: int) -> list[tuple[float, str]]:
     labels = formatter.format_ticks(list(values))
     # A page has neither Matplotlib's mathtext nor its offset in the corner.
     if isinstance(formatter, LogFormatter) or formatter.get_offset():
-        labels = [f"{value:g}".replace("-", "−") for value in values]
+        labels = [minus(value, "g") for value in values]
     to_percent = axes.transData + axes.transAxes.inverted() + Affine2D().scale(100)
     places = to_percent.transform(np.column_stack([values, values]))[:, index].round(1)
     return [

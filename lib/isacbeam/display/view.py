@@ -7,6 +7,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from isacbeam import _checks
+from isacbeam._summary import minus
 from isacbeam.errors import InfeasibleError
 
 Draw = Callable[..., str | None]
@@ -41,7 +42,7 @@ class Slider:
 
 def _words(value: Any) -> str:
     if isinstance(value, Real):
-        return f"{round(float(value), 12) + 0.0:.4g}".replace("-", "−")
+        return minus(round(float(value), 12) + 0.0, ".4g")
     return str(value)
 
 
@@ -59,5 +60,5 @@ def draw_setting(draw: Draw, figure: Figure, setting: Mapping[str, Any]) -> tupl
     try:
         sentence = draw(figure.axes[0] if len(figure.axes) == 1 else figure.axes, **setting)
     except InfeasibleError as error:
-        return f"Infeasible. {error}", False
-    return sentence if isinstance(sentence, str) else "", True
+        return minus(f"Infeasible. {error}"), False
+    return minus(sentence) if isinstance(sentence, str) else "", True
