@@ -47,8 +47,8 @@ def test_every_iterate_brackets_the_optimum(error_db):
     model = Model(scenario, "robust", error_db)
     optimum = ib.robust_design(scenario, 3, error_db, solver="clarabel").objective
     optimum /= model.pattern_unit**2
-    start, _ = method._search(model.problem(np.full(2, 3.0)))
-    path = [point for point, _ in zip(method._path(start.matching()), range(9), strict=False)]
+    start, _ = method._phase_one(model.problem(np.full(2, 3.0)))
+    path = [point for point, _ in zip(method._central_path(start.phase_two()), range(9), strict=False)]
     assert all(point.bound() - 1e-8 <= optimum <= point.objective + 1e-8 for point in path)
     assert path[-1].bound() > 0.9 * optimum
 
@@ -58,7 +58,7 @@ def test_a_breakdown_is_not_called_infeasibility(monkeypatch):
         raise np.linalg.LinAlgError
 
     monkeypatch.setattr(Iterate, "moved", broken)
-    for users in 0, 2:  # while matching the pattern, and while searching
+    for users in 0, 2:  # while matching the pattern, and in phase one
         with pytest.raises(ib.NumericalError):
             ib.robust_design(ib.paper_scenario(elements=4, users=users), 3, -30)
 

@@ -1,4 +1,7 @@
-"""Nesterov–Todd scaling for a stack of semidefinite constraints."""
+"""Nesterov–Todd scaling for a stack of semidefinite constraints.
+
+Chapter 14, "What an interior-point method does".
+"""
 
 import numpy as np
 
@@ -25,23 +28,23 @@ class Cone:
         diagonal(self.point)[:] = self.spectrum
 
     @classmethod
-    def centred(cls, slack: Complex, level: float) -> "Cone":
-        """Start on the central path, where Z S = level · I."""
+    def centred(cls, slack: Complex, tau: float) -> "Cone":
+        """Start on the central path, where Z S = τ I."""
         root = np.linalg.cholesky(slack)
-        return cls(slack, np.sqrt(level) * dagger(np.linalg.solve(root, np.eye(root.shape[-1]))))
+        return cls(slack, np.sqrt(tau) * dagger(np.linalg.solve(root, np.eye(root.shape[-1]))))
 
     @property
     def gap(self) -> float:
         """Σ tr(Z S)."""
         return float(np.sum(self.spectrum**2))
 
-    def aim(self, level: float, predicted: Step) -> Complex:
-        """Return Z + ΔZ + ΔS for a step to Z S = level · I, less its second-order term."""
+    def corrector(self, tau: float, predicted: Step) -> Complex:
+        """Return Z + ΔZ + ΔS for a step to Z S = τ I, less its second-order term."""
         product = -hermitian_part(predicted[0] @ predicted[1])
-        diagonal(product)[:] += level
+        diagonal(product)[:] += tau
         return 2 * product / (self.spectrum[:, :, None] + self.spectrum[:, None, :])
 
-    def reach(self, step: Step) -> float:
+    def inverse_step_length(self, step: Step) -> float:
         """Return 1 / the length of `step` at which a slack or a dual becomes singular."""
         scale = self.spectrum**-0.5
         scaled = np.array(step) * (scale[:, :, None] * scale[:, None, :])

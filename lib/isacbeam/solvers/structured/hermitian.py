@@ -1,6 +1,8 @@
 """Stacks of Hermitian matrices, and linear maps between them written as real matrices.
 
 X ↦ Re X + Im X is an isometry from N × N Hermitian matrices onto N² real numbers.
+
+Chapter 14, "All the angles are one matrix product".
 """
 
 from typing import Any
@@ -92,7 +94,7 @@ def sandwich_sum(left: Complex, right: Complex, out: Real) -> None:
 def smallest_eigenvalue(matrices: Complex, ceiling: float) -> float:
     """Return the smallest eigenvalue in a stack, or `ceiling` if that is lower.
 
-    A bound that is tight for arrow matrices rules out most of them without a decomposition.
+    A bound that is tight for arrowhead matrices rules out most of them without a decomposition.
     """
     stack = matrices.reshape(-1, *matrices.shape[-2:])
     entries, edge = diagonal(stack).real, np.vecdot(stack[:, -1, :-1], stack[:, -1, :-1]).real
@@ -107,7 +109,7 @@ def smallest_eigenvalue(matrices: Complex, ceiling: float) -> float:
 
 
 def _product(left: NDArray[Any], right: NDArray[Any], out: NDArray[Any]) -> NDArray[Any]:
-    """Return leftᵀ right in `out`, from SciPy's BLAS, which is the one that may use threads."""
+    """Return leftᵀ right in `out`, without a temporary array."""
     gemm = get_blas_funcs("gemm", dtype=out.dtype)
     return gemm(1, right.T, left.T, c=out.T, trans_b=1, overwrite_c=1).T
 

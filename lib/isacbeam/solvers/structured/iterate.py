@@ -1,4 +1,7 @@
-"""A strictly feasible point of the problem, with its duals and the bound that they prove."""
+"""A strictly feasible point of the problem, with its duals and the bound that they prove.
+
+Chapter 14, "When to stop".
+"""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -18,7 +21,7 @@ from isacbeam.solvers.structured.hermitian import (
 from isacbeam.solvers.structured.pattern import ExactPattern, PatternStep, RobustPattern
 from isacbeam.solvers.structured.sphere import sphere_lift, sphere_moments
 
-ROOM = 0.3
+MARGIN = 0.3
 """How far inside its LMI each user starts, relative to the size of its terms."""
 
 
@@ -28,8 +31,10 @@ class Variables(NamedTuple):
     covariance: Complex
     parts: Complex  # X_k, with R_k = B_k X_k B_kᴴ
     multipliers: Real  # λ_k
-    relief: float  # how much of `Users.allowance` is taken off the noise; 0 means feasible
-    prices: Real  # duals of the per-antenna powers
+    infeasibility: (
+        float  # the phase-one variable: this many `Users.noise_shift` are taken off the noise
+    )
+    power_duals: Real  # Lagrange multipliers of diag R = 1
 
 
 class Direction(NamedTuple):
@@ -56,79 +61,81 @@ class Users:
         )
         penalty = np.zeros((users, side, side)) if problem.penalty is None else problem.penalty
         self.penalty = congruence(dagger(self.spans), penalty)
-        # The size of a user's terms under equal shares of white power, where the search starts.
+        # The size of a user's terms under equal shares of white power, where phase one starts.
         self.scale = np.maximum(self.gains.ravel() / (users + 1), 1) + problem.noise
-        self.allowance = (ROOM * (side + 1) + 1 + 3 * problem.channel_radii) * self.scale
+        self.noise_shift = (MARGIN * (side + 1) + 1 + 3 * problem.channel_radii) * self.scale
 
     def slacks(self, point: Variables) -> tuple[Complex, Complex, Complex]:
         """Return what must be positive definite: each X_k, R − Σ R_k, and each user's LMI."""
         own = congruence(self.spans, point.parts)
-        lemma = congruence(dagger(self.lift), self.gains * own - point.covariance)
-        lemma += point.multipliers[:, None, None] * self.sphere
-        lemma[:, -1, -1] += point.relief * self.allowance - self.problem.noise
-        return point.parts, (point.covariance - own.sum(axis=0))[None], lemma
+        lmi = congruence(dagger(self.lift), self.gains * own - point.covariance)
+        lmi += point.multipliers[:, None, None] * self.sphere
+        lmi[:, -1, -1] += point.infeasibility * self.noise_shift - self.problem.noise
+        return point.parts, (point.covariance - own.sum(axis=0))[None], lmi
 
 
 @dataclass(frozen=True)
 class Iterate:
-    """A point inside every cone. While `searching`, the goal is to need no relief."""
+    """A point inside every cone. In `phase_one`, the objective is the infeasibility."""
 
     users: Users
     point: Variables
     cones: tuple[Cone, ...]
     pattern: ExactPattern | RobustPattern
-    searching: bool
+    phase_one: bool
 
     @classmethod
-    def search(cls, problem: Problem) -> "Iterate":
-        """Start from equal shares of white power, with enough relief to be feasible."""
+    def start(cls, problem: Problem) -> "Iterate":
+        """Start phase one from equal shares of white power, and a large enough infeasibility."""
         users, (count, side) = Users(problem), problem.channels.shape
         identity = np.eye(side, dtype=complex)
         parts = dagger(users.spans) @ users.spans / (count + 1)
-        level = 1 / ((side + 4) * max(count, 1))
-        prices = np.full(side, level * (count + 1))
+        tau = 1 / ((side + 4) * max(count, 1))
+        power_duals = np.full(side, tau * (count + 1))
         point = Variables(
             identity,
             parts,
-            (ROOM * side + 2 * problem.channel_radii) * users.scale,
+            (MARGIN * side + 2 * problem.channel_radii) * users.scale,
             float(count > 0),
-            prices,
+            power_duals,
         )
         pattern = ExactPattern(problem.steering[:0], problem.desired[:0], np.ones(side), identity)
-        cones = tuple(Cone.centred(slack, level) for slack in users.slacks(point))
-        return cls(users, point, cones, pattern, searching=True)
+        cones = tuple(Cone.centred(slack, tau) for slack in users.slacks(point))
+        return cls(users, point, cones, pattern, phase_one=True)
 
-    def matching(self) -> "Iterate":
-        """Turn a feasible point of the search into a start for matching the pattern."""
+    def phase_two(self) -> "Iterate":
+        """Turn the feasible point that ends phase one into a start for matching the pattern."""
         problem = self.users.problem
-        point = self.point._replace(relief=0.0, prices=np.zeros_like(self.point.prices))
+        point = self.point._replace(
+            infeasibility=0.0, power_duals=np.zeros_like(self.point.power_duals)
+        )
         spectrum, basis = np.linalg.eigh(point.covariance)
         slacks = self.users.slacks(point)
         pattern: ExactPattern | RobustPattern
         if problem.steering_radii.any():
             pattern = RobustPattern.centred(problem, spectrum, basis)
-            level = pattern.gap / pattern.size
+            tau = pattern.gap / pattern.size
         else:
             pattern = ExactPattern(problem.steering, problem.desired, spectrum, basis)
-            level = max(pattern.objective, 1e-2) / len(spectrum)
-        cones = tuple(Cone.centred(slack, level) for slack in slacks)
-        return Iterate(self.users, point, cones, pattern, searching=False)
+            tau = max(pattern.objective, 1e-2) / len(spectrum)
+        cones = tuple(Cone.centred(slack, tau) for slack in slacks)
+        return Iterate(self.users, point, cones, pattern, phase_one=False)
 
     @property
     def gap(self) -> float:
-        """Σ tr(Z S) over all cones."""
+        """The duality gap, Σ tr(Z S) over all cones."""
         return self.pattern.gap + sum(cone.gap for cone in self.cones)
 
     @property
     def size(self) -> int:
-        """The number of eigenvalues that share the gap."""
+        """The degree of the barrier: the number of eigenvalues that share the duality gap."""
         return self.pattern.size + sum(cone.spectrum.size for cone in self.cones)
 
     @property
     def objective(self) -> float:
         """The value being minimised."""
-        if self.searching:
-            return self.point.relief
+        if self.phase_one:
+            return self.point.infeasibility
         return self.pattern.objective + float(inner(self.users.penalty, self.point.parts).sum())
 
     def moved(self, direction: Direction, length: float) -> "Iterate":
@@ -140,8 +147,8 @@ class Iterate:
             covariance,
             hermitian_part(old.parts + length * change.parts),
             old.multipliers + length * change.multipliers,
-            old.relief + length * change.relief,
-            old.prices + length * change.prices,
+            old.infeasibility + length * change.infeasibility,
+            old.power_duals + length * change.power_duals,
         )
         moves = zip(self.cones, self.users.slacks(point), direction.cones, strict=True)
         cones = tuple(cone.moved(slack, step, length) for cone, slack, step in moves)
@@ -150,8 +157,8 @@ class Iterate:
 
     def user_moments(self) -> tuple[Real, Complex]:
         """Return the duals of the users' LMIs, as `sphere_moments` reads them."""
-        problem, lemma = self.users.problem, self.cones[2]
-        duals = congruence(lemma.dual_frame, lemma.point)
+        problem, lmi = self.users.problem, self.cones[2]
+        duals = congruence(lmi.dual_frame, lmi.point)
         return sphere_moments(duals, problem.channels, problem.channel_radii)
 
     def bound(self) -> float:
@@ -160,14 +167,14 @@ class Iterate:
         The Lagrangian is linear in R_s and the R_k, whose traces add up to N. So it is at least
         N times the smallest eigenvalue among their coefficients.
         """
-        users, prices = self.users, self.point.prices
+        users, power_duals = self.users, self.point.power_duals
         constant, shared = self.pattern.minorant()
         weights, moments = self.user_moments()
-        shared = shared + moments.sum(axis=0) + np.diag(prices)
+        shared = shared + moments.sum(axis=0) + np.diag(power_duals)
         own = congruence(dagger(users.spans), shared - users.gains * moments)
-        if not self.searching:
+        if not self.phase_one:
             own += users.penalty
         least = np.linalg.eigvalsh(own).min(initial=np.linalg.eigvalsh(shared)[0])
-        value = constant + len(prices) * float(least) - float(prices.sum())
+        value = constant + len(power_duals) * float(least) - float(power_duals.sum())
         value += float(weights @ users.problem.noise)
-        return value / float(weights @ users.allowance) if self.searching else max(value, 0.0)
+        return value / float(weights @ users.noise_shift) if self.phase_one else max(value, 0.0)

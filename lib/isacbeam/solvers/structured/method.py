@@ -1,8 +1,10 @@
 """A primal–dual interior-point method built on the structure of the problem.
 
-A search first relieves the users of some noise, and lowers that relief until none is needed or a
-dual bound proves that some always is. Then it matches the pattern. Every iterate is strictly
-feasible, and it stops only when a dual bound proves the objective close to optimal.
+Phase one relaxes the SINR constraints by an infeasibility variable, and lowers it until it reaches
+zero or a dual bound proves that it cannot. Phase two matches the pattern. Every iterate is strictly
+feasible, and the method stops only when a dual bound proves the objective close to optimal.
+
+Chapter 14, "What an interior-point method does" and "When to stop".
 """
 
 from collections.abc import Iterator
@@ -32,11 +34,11 @@ MAX_ITERATIONS = 120
 def solve(problem: Problem) -> Solution | None:
     """Return the solution, or None if a dual bound proves that the problem is infeasible."""
     with one_thread():
-        start, spent = _search(problem)
+        start, spent = _phase_one(problem)
         if start is None:
             return None
-        best, bound, proven = start.matching(), 0.0, np.inf
-        for iterations, iterate in enumerate(_path(best), spent):  # noqa: B007
+        best, bound, proven = start.phase_two(), 0.0, np.inf
+        for iterations, iterate in enumerate(_central_path(best), spent):  # noqa: B007
             best = min(best, iterate, key=lambda candidate: candidate.objective)
             if iterate.gap <= LOOSEST * (iterate.objective + FLOOR):
                 bound = max(bound, iterate.bound())
@@ -55,14 +57,14 @@ def solve(problem: Problem) -> Solution | None:
 def feasible(problem: Problem) -> bool:
     """Return whether the targets can be met. Either answer rests on a proof."""
     with one_thread():
-        return _search(problem)[0] is not None
+        return _phase_one(problem)[0] is not None
 
 
 def target_limit_db(problem: Problem) -> tuple[float, float]:
     """Return a common target that is proven feasible, and one that is proven out of reach.
 
-    They are RESOLUTION_DB apart unless rounding prevents it. The least relief is close to linear
-    in 1 / target, and the duals give its slope: this is Newton's method inside a bracket.
+    They are RESOLUTION_DB apart unless rounding prevents it. The least infeasibility is nearly
+    linear in 1 / target, and the duals give its slope: this is Newton's method inside a bracket.
     """
     if len(problem.channels) == 0:
         return np.inf, np.inf
@@ -71,25 +73,27 @@ def target_limit_db(problem: Problem) -> tuple[float, float]:
     # No user does better than alone, with every element in phase.
     alone = np.abs(problem.channels).sum(axis=1) * (1 - problem.channel_radii)
     low, high = -np.inf, float(10 * np.log10(np.min(alone**2 / problem.noise)))
-    level, undecided = min(high - 10 * np.log10(len(alone)) - RESOLUTION_DB / 2, 30), 0
+    trial_db, undecided = min(high - 10 * np.log10(len(alone)) - RESOLUTION_DB / 2, 30), 0
     with one_thread():
         for _ in range(60):
-            target = 10 ** (level / 10)
+            target = 10 ** (trial_db / 10)
             targets = np.full(len(alone), target)
-            least, relief, slope = _least_relief(replace(problem, targets=targets))
-            if relief <= 0:
-                low = level
+            least, infeasibility, slope = _least_infeasibility(replace(problem, targets=targets))
+            if infeasibility <= 0:
+                low = trial_db
             elif least > 0:
-                high = level
+                high = trial_db
             else:
                 undecided += 1
             if high - low <= RESOLUTION_DB or undecided == 4:
                 break
-            inverse = 1 / target + (least + relief) / 2 / slope
-            level = -10 * np.log10(inverse) if inverse > 0 else high
-            level += RESOLUTION_DB * (0.3 if relief <= 0 else -0.3)  # to land on the other side
-            if not low < level < high or level < 10 * np.log10(target) - 30:
-                level = (low + high) / 2 if low > -np.inf else 10 * np.log10(target) - 10
+            inverse = 1 / target + (least + infeasibility) / 2 / slope
+            trial_db = -10 * np.log10(inverse) if inverse > 0 else high
+            trial_db += RESOLUTION_DB * (
+                0.3 if infeasibility <= 0 else -0.3
+            )  # to land on the other side
+            if not low < trial_db < high or trial_db < 10 * np.log10(target) - 30:
+                trial_db = (low + high) / 2 if low > -np.inf else 10 * np.log10(target) - 10
     return float(low), float(high)
 
 
@@ -99,12 +103,12 @@ def memory_needed(elements: int, angles: int, users: int) -> float:
     return 8 * 4 * elements**4 + blocks * (40 * angles + 4 * users * (elements + 10))
 
 
-def _search(problem: Problem) -> tuple[Iterate | None, int]:
+def _phase_one(problem: Problem) -> tuple[Iterate | None, int]:
     """Return a feasible point, or None if there is none, and the iterations that it took."""
     if (problem.channel_radii >= 1).any():
         return None, 0  # the error can cancel a whole channel
-    for spent, iterate in enumerate(_path(Iterate.search(problem), least_relief=0)):
-        if iterate.point.relief <= 0:
+    for spent, iterate in enumerate(_central_path(Iterate.start(problem), stop_at=0)):
+        if iterate.point.infeasibility <= 0:
             return iterate, spent
         if iterate.bound() > 0:
             return None, spent
@@ -114,26 +118,26 @@ def _search(problem: Problem) -> tuple[Iterate | None, int]:
     )
 
 
-def _least_relief(problem: Problem) -> tuple[float, float, float]:
-    """Bracket the least relief well enough to know its sign; add how it falls with 1 / target."""
+def _least_infeasibility(problem: Problem) -> tuple[float, float, float]:
+    """Bracket the least infeasibility enough to know its sign; add its fall with 1 / target."""
     least = -np.inf
-    for iterate in _path(Iterate.search(problem)):
-        relief, least = iterate.point.relief, max(least, iterate.bound())
-        if relief - least < 0.1 * abs(relief):
+    for iterate in _central_path(Iterate.start(problem)):
+        infeasibility, least = iterate.point.infeasibility, max(least, iterate.bound())
+        if infeasibility - least < 0.1 * abs(infeasibility):
             break
     weights, moments = iterate.user_moments()
     signal = inner(moments, congruence(iterate.users.spans, iterate.point.parts)).sum()
-    return least, relief, float(signal / (weights @ iterate.users.allowance))
+    return least, infeasibility, float(signal / (weights @ iterate.users.noise_shift))
 
 
-def _path(iterate: Iterate, least_relief: float = -np.inf) -> Iterator[Iterate]:
+def _central_path(iterate: Iterate, stop_at: float = -np.inf) -> Iterator[Iterate]:
     """Yield points along the central path, until rounding leaves no way forward.
 
     Far from the optimum a rough step is as good as an exact one, so the Newton system is solved
     in single precision, at twice the speed, for as long as it is well conditioned.
     """
     users, side = iterate.users.problem.channels.shape
-    saddle, single = Saddle(side**2 + users + iterate.searching, side**2), True
+    saddle, single = Saddle(side**2 + users + iterate.phase_one, side**2), True
     gaps = [iterate.gap]
     yield iterate
     while len(gaps) < MAX_ITERATIONS:
@@ -141,7 +145,7 @@ def _path(iterate: Iterate, least_relief: float = -np.inf) -> Iterator[Iterate]:
         saddle.use(np.float32 if single else np.float64)
         try:
             with np.errstate(all="raise", under="ignore"):
-                iterate = _advance(iterate, saddle, least_relief)
+                iterate = _predictor_corrector(iterate, saddle, stop_at)
         except (np.linalg.LinAlgError, FloatingPointError):
             if not single:
                 return
@@ -153,22 +157,28 @@ def _path(iterate: Iterate, least_relief: float = -np.inf) -> Iterator[Iterate]:
                 return
 
 
-def _advance(iterate: Iterate, saddle: Saddle, least_relief: float) -> Iterate:
+def _predictor_corrector(iterate: Iterate, saddle: Saddle, stop_at: float) -> Iterate:
     """Take one step of Mehrotra's predictor–corrector method."""
 
-    def longest(direction: Direction, limit: float) -> float:
+    def step_length(direction: Direction, limit: float) -> float:
         steps = zip(iterate.cones, direction.cones, strict=True)
-        return 1 / max(1 / limit, *(cone.reach(step) for cone, step in steps))
+        return 1 / max(1 / limit, *(cone.inverse_step_length(step) for cone, step in steps))
 
     newton = Newton(iterate, saddle)
     direction = newton.direction(0, None, passes=1)
-    progress = iterate.pattern.predicted_length(direction.pattern, longest(direction, 1))
-    level = (1 - progress) ** 2 * iterate.gap / iterate.size
-    delicate = iterate.gap < 1e-4 * (abs(iterate.objective) + FLOOR)
-    direction = newton.direction(level, direction, passes=1 + delicate)
+    affine_length = iterate.pattern.predictor_step_length(
+        direction.pattern, step_length(direction, 1)
+    )
+    tau = (1 - affine_length) ** 2 * iterate.gap / iterate.size
+    refine = iterate.gap < 1e-4 * (abs(iterate.objective) + FLOOR)
+    direction = newton.direction(tau, direction, passes=1 + refine)
     # Stay further from the boundary when the predictor found it close.
-    fraction = 0.85 + 0.13 * progress
-    length = fraction * iterate.pattern.length(direction.pattern, longest(direction, 1 / fraction))
-    if iterate.point.relief + length * direction.variables.relief < least_relief:
-        length = (least_relief - iterate.point.relief) / direction.variables.relief * (1 + 1e-9)
+    fraction = 0.85 + 0.13 * affine_length
+    length = fraction * iterate.pattern.length(
+        direction.pattern, step_length(direction, 1 / fraction)
+    )
+    if iterate.point.infeasibility + length * direction.variables.infeasibility < stop_at:
+        length = (
+            (stop_at - iterate.point.infeasibility) / direction.variables.infeasibility * (1 + 1e-9)
+        )
     return iterate.moved(direction, length)

@@ -1,7 +1,9 @@
 """The beampattern's share of the interior-point method, in the eigenbasis of R.
 
 Each angle brings scalars and constraints of its own. They are eliminated here, so that the rest
-of the method sees only a force on R and a stiffness for it.
+of the method sees only a residual in R and a Hessian for it, which is a Schur complement.
+
+Chapter 14, "Every angle's LMI is an arrowhead matrix" and "Eliminate each angle's scalars".
 """
 
 from typing import NamedTuple
@@ -35,7 +37,7 @@ class PatternStep(NamedTuple):
     dual: Complex
 
 
-class Stiffness(NamedTuple):
+class Hessian(NamedTuple):
     """The matrix kronecker_sum(terms) + sign · rowsᵀ rows."""
 
     terms: list[tuple[Real, Real]]
@@ -57,28 +59,30 @@ class ExactPattern:
         self.weight = 2 / max(len(desired), 1)
         self.objective = self.weight / 2 * float(self.errors @ self.errors)
 
-    def stiffness(self) -> Stiffness:
+    def hessian(self) -> Hessian:
         """Return the objective's Hessian."""
-        return Stiffness([], 1, self.weight**0.5 * self.rows)
+        return Hessian([], 1, self.weight**0.5 * self.rows)
 
-    def begin(self, level: float, predicted: PatternStep | None) -> PatternStep:
+    def begin(self, tau: float, predicted: PatternStep | None) -> PatternStep:
         """Return a step that leaves R as it is."""
         nothing = np.zeros((0, 0, 0), complex)
         return PatternStep(np.zeros_like(self.errors), nothing, nothing)
 
-    def force(self, step: PatternStep) -> tuple[Real, Real]:
-        """Return minus the gradient after `step`. There are no scalars to pull on."""
+    def residual(self, step: PatternStep) -> tuple[Real, Real]:
+        """Return minus the gradient after `step`. No scalars were eliminated."""
         return -self.weight * (self.errors + step.scalars) @ self.rows, np.zeros(0)
 
-    def follow(self, step: PatternStep, change: Complex, pull: Real) -> PatternStep:
+    def back_substitute(
+        self, step: PatternStep, change: Complex, scalar_residual: Real
+    ) -> PatternStep:
         """Return `step` after a further change in R."""
         return step._replace(scalars=step.scalars + self.rows @ pack(change))
 
-    def predicted_length(self, step: PatternStep, limit: float) -> float:
+    def predictor_step_length(self, step: PatternStep, limit: float) -> float:
         """Return `limit`: nothing here bounds a step."""
         return limit
 
-    length = predicted_length
+    length = predictor_step_length
 
     def moved(
         self, spectrum: Real, basis: Complex, step: PatternStep, length: float
@@ -96,8 +100,8 @@ class ExactPattern:
 class RobustPattern:
     """The objective of P3′: two LMIs for each angle, handled with the HKM direction.
 
-    Each LMI is an L of `sphere` with Q = ±R. Where R is diagonal, L is an arrow matrix, and its
-    inverse root Φ (Φᴴ L Φ = I) is known in closed form. Slacks and duals are held in those
+    Each LMI is an L of `sphere` with Q = ±R. Where R is diagonal, L is an arrowhead matrix, and
+    its inverse root Φ (Φᴴ L Φ = I) is known in closed form. Slacks and duals are held in those
     coordinates, in which the slack is I.
     """
 
@@ -110,20 +114,20 @@ class RobustPattern:
         radii, multipliers = self.radii[..., None], scalars[:, :2].T
         centres = problem.steering @ basis.conj()
         shaft = SIGNS[..., None] * radii**2 * spectrum + multipliers[..., None]
-        edge = SIGNS[..., None] * radii * spectrum * centres
+        border = SIGNS[..., None] * radii * spectrum * centres
         tip = SIGNS * (np.abs(centres) ** 2 @ spectrum - problem.desired) + scalars[:, 2]
-        self.worst = -edge / shaft  # the error u that comes closest to breaking each bound
-        self.margin = tip - multipliers + np.vecdot(edge, self.worst).real
-        if not (shaft.min() > 0 and self.margin.min() > 0):
+        self.worst = -border / shaft  # the error u that comes closest to breaking each bound
+        self.schur = tip - multipliers + np.vecdot(border, self.worst).real
+        if not (shaft.min() > 0 and self.schur.min() > 0):
             raise np.linalg.LinAlgError("a beampattern bound is no longer strictly met")
         self.root = shaft**-0.5
-        # T Φ = [diag(scales), response], and Φᴴ diag(I, −1) Φ is an arrow matrix again.
+        # T Φ = [diag(scales), response], and Φᴴ diag(I, −1) Φ is an arrowhead matrix again.
         self.scales = radii * self.root
-        self.response = (centres + radii * self.worst) / np.sqrt(self.margin)[..., None]
-        self.sphere_edge = self.root * self.worst / np.sqrt(self.margin)[..., None]
-        self.sphere_tip = (np.vecdot(self.worst, self.worst).real - 1) / self.margin
+        self.response = (centres + radii * self.worst) / np.sqrt(self.schur)[..., None]
+        self.sphere_border = self.root * self.worst / np.sqrt(self.schur)[..., None]
+        self.sphere_tip = (np.vecdot(self.worst, self.worst).real - 1) / self.schur
         padded = np.concatenate([self.scales, np.zeros_like(radii)], axis=-1)
-        self.body = outer(SIGNS[..., None] * padded, padded)
+        self.scale_products = outer(SIGNS[..., None] * padded, padded)
         self.weight = 2 / len(scalars)
         self.objective = float(np.mean(scalars[:, 2] ** 2))
         self.size = padded.size
@@ -134,11 +138,11 @@ class RobustPattern:
         radii, power = _radii(problem), np.abs(problem.steering @ basis.conj()) ** 2
         spread = radii**2 * spectrum[-1] + radii * np.sqrt(power @ spectrum**2)
         errors = np.abs(power @ spectrum - problem.desired) + 2 * spread[1]
-        room = 0.3 * max(float(np.sqrt(np.mean(errors**2))), 1e-2)
-        bounds = errors + room
-        multipliers = spread + room * len(spectrum) / (len(spectrum) + 1)
+        margin = 0.3 * max(float(np.sqrt(np.mean(errors**2))), 1e-2)
+        bounds = errors + margin
+        multipliers = spread + margin * len(spectrum) / (len(spectrum) + 1)
         pattern = cls(problem, spectrum, basis, np.column_stack([*multipliers, bounds]))
-        pattern.dual = np.zeros(pattern.body.shape, complex)
+        pattern.dual = np.zeros(pattern.scale_products.shape, complex)
         diagonal(pattern.dual)[:] = 2 * pattern.objective / pattern.size
         return pattern
 
@@ -147,93 +151,95 @@ class RobustPattern:
         """Σ tr(Z L)."""
         return float(diagonal(self.dual).real.sum())
 
-    def stiffness(self) -> Stiffness:
-        """Return the angles' share of the Newton matrix, and prepare `force` and `follow`."""
+    def hessian(self) -> Hessian:
+        """Return the angles' share of the Newton matrix, and prepare `back_substitute`."""
         angles, side = self.response.shape[1:]
         lift = np.zeros((2, angles, side + 1, side), complex)  # (T Φ)ᴴ
         diagonal(lift[..., :-1, :])[:] = self.scales
         lift[..., -1, :] = self.response.conj()
         sphere = np.zeros_like(self.dual)
-        _add_arrow(sphere, self.root**2, self.sphere_edge, self.sphere_tip)
-        drop = np.ascontiguousarray(dagger(lift))
-        dropped = drop @ self.dual
+        _add_arrow(sphere, self.root**2, self.sphere_border, self.sphere_tip)
+        adjoint = np.ascontiguousarray(dagger(lift))
+        adjoint_dual = adjoint @ self.dual
 
-        # Each angle's three scalars: their stiffness, and how they are tied to R.
-        pulled = self.dual @ sphere
+        # Each angle's three scalars: their own Hessian, and their mixed derivatives with R.
+        dual_sphere = self.dual @ sphere
         own = np.zeros((angles, 3, 3))
-        own[:, [0, 1], [0, 1]] = inner(sphere, pulled).T
-        own[:, 2, :2] = own[:, :2, 2] = (pulled[..., -1, -1].real / self.margin).T
-        own[:, 2, 2] = self.weight + (self.dual[..., -1, -1].real / self.margin**2).sum(axis=0)
-        tied = np.empty((angles, 3, side**2))
-        by_multiplier = pack(hermitian_part(drop @ pulled @ lift))
-        tied[:, 0], tied[:, 1] = by_multiplier[0], -by_multiplier[1]
-        by_bound = dropped[..., -1] * (SIGNS / self.margin)[..., None]
-        tied[:, 2] = pack(
+        own[:, [0, 1], [0, 1]] = inner(sphere, dual_sphere).T
+        own[:, 2, :2] = own[:, :2, 2] = (dual_sphere[..., -1, -1].real / self.schur).T
+        own[:, 2, 2] = self.weight + (self.dual[..., -1, -1].real / self.schur**2).sum(axis=0)
+        mixed_hessian = np.empty((angles, 3, side**2))
+        by_multiplier = pack(hermitian_part(adjoint @ dual_sphere @ lift))
+        mixed_hessian[:, 0], mixed_hessian[:, 1] = by_multiplier[0], -by_multiplier[1]
+        by_bound = adjoint_dual[..., -1] * (SIGNS / self.schur)[..., None]
+        mixed_hessian[:, 2] = pack(
             hermitian_part(by_bound.transpose(1, 2, 0) @ lift[..., -1, :].swapaxes(0, 1))
         )
-        self.unmix = np.linalg.solve(np.linalg.cholesky(own), np.eye(3))
-        self.tied = (self.unmix @ tied).reshape(-1, side**2)
+        self.inverse_root = np.linalg.solve(np.linalg.cholesky(own), np.eye(3))
+        self.mixed_hessian = (self.inverse_root @ mixed_hessian).reshape(-1, side**2)
 
-        duals = pack(dropped @ lift).reshape(-1, side**2)
-        inverses = 0.5 * pack(drop @ lift).reshape(-1, side**2)
-        return Stiffness([(duals, inverses), (inverses, duals)], -1, self.tied)
+        duals = pack(adjoint_dual @ lift).reshape(-1, side**2)
+        inverses = 0.5 * pack(adjoint @ lift).reshape(-1, side**2)
+        return Hessian([(duals, inverses), (inverses, duals)], -1, self.mixed_hessian)
 
-    def begin(self, level: float, predicted: PatternStep | None) -> PatternStep:
-        """Return the step toward Z L = level · I that moves the duals alone."""
+    def begin(self, tau: float, predicted: PatternStep | None) -> PatternStep:
+        """Return the step toward Z L = τ I that moves the duals alone."""
         dual = -self.dual
         if predicted is not None:
             dual -= hermitian_part(predicted.dual @ predicted.slack)
-            diagonal(dual)[:] += level
+            diagonal(dual)[:] += tau
         return PatternStep(np.zeros_like(self.scalars), np.zeros_like(dual), dual)
 
-    def force(self, step: PatternStep) -> tuple[Real, Real]:
-        """Return what stationarity lacks after `step`: for R, and for the eliminated scalars."""
+    def residual(self, step: PatternStep) -> tuple[Real, Real]:
+        """Return the dual residual after `step`: for R, and for the eliminated scalars."""
         dual = self.dual + step.dual
-        edge, tip = dual[..., :-1, -1], dual[..., -1, -1].real
-        pull = np.empty_like(self.scalars)
-        pull[:, :2] = (
+        border, tip = dual[..., :-1, -1], dual[..., -1, -1].real
+        scalar_residual = np.empty_like(self.scalars)
+        scalar_residual[:, :2] = (
             np.vecdot(self.root**2, diagonal(dual)[..., :-1].real)
-            + 2 * np.vecdot(self.sphere_edge, edge).real
+            + 2 * np.vecdot(self.sphere_border, border).real
             + self.sphere_tip * tip
         ).T
-        pull[:, 2] = (tip / self.margin).sum(axis=0)
-        pull[:, 2] -= self.weight * (self.scalars[:, 2] + step.scalars[:, 2])
-        pull = (self.unmix @ pull[..., None]).ravel()
+        scalar_residual[:, 2] = (tip / self.schur).sum(axis=0)
+        scalar_residual[:, 2] -= self.weight * (self.scalars[:, 2] + step.scalars[:, 2])
+        scalar_residual = (self.inverse_root @ scalar_residual[..., None]).ravel()
         side = len(self.basis)
-        border = SIGNS[..., None] * (2 * self.scales * edge + tip[..., None] * self.response)
-        matrix = border.reshape(-1, side).T @ self.response.reshape(-1, side).conj()
-        dual *= self.body
+        columns = SIGNS[..., None] * (2 * self.scales * border + tip[..., None] * self.response)
+        matrix = columns.reshape(-1, side).T @ self.response.reshape(-1, side).conj()
+        dual *= self.scale_products
         matrix += dual.sum(axis=(0, 1))[:-1, :-1]
-        return pack(hermitian_part(matrix)) - pull @ self.tied, pull
+        return pack(hermitian_part(matrix)) - scalar_residual @ self.mixed_hessian, scalar_residual
 
-    def follow(self, step: PatternStep, change: Complex, pull: Real) -> PatternStep:
+    def back_substitute(
+        self, step: PatternStep, change: Complex, scalar_residual: Real
+    ) -> PatternStep:
         """Return `step` after a further change in R, with the scalars that go with it."""
-        unmixed = (pull - self.tied @ pack(change)).reshape(-1, 1, 3)
-        scalars = (unmixed @ self.unmix)[:, 0]
+        whitened = (scalar_residual - self.mixed_hessian @ pack(change)).reshape(-1, 1, 3)
+        scalars = (whitened @ self.inverse_root)[:, 0]
         multipliers = scalars[:, :2].T
         moved = SIGNS[..., None] * (self.response @ change.T)
-        padded = np.zeros(self.body.shape[-2:], complex)
+        padded = np.zeros(self.scale_products.shape[-2:], complex)
         padded[:-1, :-1] = change
-        slack = self.body * padded
+        slack = self.scale_products * padded
         _add_arrow(
             slack,
             multipliers[..., None] * self.root**2,
-            self.scales * moved + multipliers[..., None] * self.sphere_edge,
+            self.scales * moved + multipliers[..., None] * self.sphere_border,
             np.vecdot(self.response, moved).real
             + multipliers * self.sphere_tip
-            + scalars[:, 2] / self.margin,
+            + scalars[:, 2] / self.schur,
         )
         dual = step.dual - hermitian_part(self.dual @ slack)
         slack += step.slack
         return PatternStep(step.scalars + scalars, slack, dual)
 
-    def predicted_length(self, step: PatternStep, limit: float) -> float:
+    def predictor_step_length(self, step: PatternStep, limit: float) -> float:
         """Estimate how far a step toward a zero gap can go, up to `limit`.
 
         Near the central path its duals are (1 − α) I − α ΔL, so the slack tells of both.
         """
-        reach = -smallest_eigenvalue(step.slack, -1 / limit)
-        return 1 / (1 - smallest_eigenvalue(-step.slack, 1 - reach))
+        inverse_step_length = -smallest_eigenvalue(step.slack, -1 / limit)
+        return 1 / (1 - smallest_eigenvalue(-step.slack, 1 - inverse_step_length))
 
     def length(self, step: PatternStep, limit: float) -> float:
         """Return a length, up to `limit`, that keeps all slacks and duals positive definite."""
@@ -252,14 +258,14 @@ class RobustPattern:
     ) -> "RobustPattern":
         """Return the pattern at a new R, with the duals carried into its coordinates."""
         new = RobustPattern(self.problem, spectrum, basis, self.scalars + length * step.scalars)
-        turn = dagger(basis) @ self.basis
-        carry = np.zeros_like(self.dual)  # Φ_new⁻¹ Φ
-        carry[..., :-1, :-1] = outer(1 / new.root, self.root) * turn
-        carry[..., :-1, -1] = (self.worst @ turn.T - new.worst) / (
-            new.root * np.sqrt(self.margin)[..., None]
+        rotation = dagger(basis) @ self.basis
+        transition = np.zeros_like(self.dual)  # Φ_new⁻¹ Φ
+        transition[..., :-1, :-1] = outer(1 / new.root, self.root) * rotation
+        transition[..., :-1, -1] = (self.worst @ rotation.T - new.worst) / (
+            new.root * np.sqrt(self.schur)[..., None]
         )
-        carry[..., -1, -1] = np.sqrt(new.margin / self.margin)
-        new.dual = hermitian_part(congruence(carry, self.dual + length * step.dual))
+        transition[..., -1, -1] = np.sqrt(new.schur / self.schur)
+        new.dual = hermitian_part(congruence(transition, self.dual + length * step.dual))
         return new
 
     def minorant(self) -> tuple[float, Complex]:
@@ -267,7 +273,7 @@ class RobustPattern:
         frame = np.zeros_like(self.dual)
         diagonal(frame)[..., :-1] = self.root
         frame[..., :-1, -1], frame[..., -1, -1] = self.worst, 1
-        frame[..., -1] /= np.sqrt(self.margin)[..., None]
+        frame[..., -1] /= np.sqrt(self.schur)[..., None]
         centres = self.problem.steering @ self.basis.conj()
         weights, moments = sphere_moments(congruence(frame, self.dual), centres, self.radii)
         constant = (weights[0] - weights[1]) @ self.problem.desired
@@ -281,8 +287,8 @@ def _radii(problem: Problem) -> Real:
     return np.array([np.minimum(problem.steering_radii, norms), problem.steering_radii])
 
 
-def _add_arrow(matrices: Complex, shaft: Real, edge: Complex, tip: Real) -> None:
+def _add_arrow(matrices: Complex, shaft: Real, border: Complex, tip: Real) -> None:
     diagonal(matrices)[..., :-1] += shaft
-    matrices[..., :-1, -1] += edge
-    matrices[..., -1, :-1] += edge.conj()
+    matrices[..., :-1, -1] += border
+    matrices[..., -1, :-1] += border.conj()
     matrices[..., -1, -1] += tip

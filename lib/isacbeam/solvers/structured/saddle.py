@@ -1,4 +1,7 @@
-"""The dense core of a Newton step, and the only part whose cost grows as N⁶."""
+"""The dense core of a Newton step, and the only part whose cost grows as N⁶.
+
+Chapter 14, "Eliminate the users".
+"""
 
 from typing import Any
 
@@ -11,11 +14,11 @@ from isacbeam.solvers.structured.hermitian import diagonal
 
 
 class Saddle:
-    """The system, with H ⪰ 0 and E ≻ 0,
+    """The saddle-point (KKT) system, with H ⪰ 0 and E ≻ 0,
 
         H p − Jᵀ y + Aᵀ q = first,    J p + E y = second,    A p = third.
 
-    Fill `stiffness` (H, its upper triangle at least), `transfer` (J) and `compliance` (E), then
+    Fill `hessian` (H, its upper triangle at least), `jacobian` (J) and `schur` (E), then
     `factor`. All iterations share one block of memory and work in place, because on a large array
     fresh pages cost as much as the arithmetic. BLAS sees each matrix as its transpose.
     """
@@ -29,7 +32,7 @@ class Saddle:
         """Lay out the matrices in single or double precision."""
         memory: NDArray[Any] = self._memory.view(precision)
         rows, self.scratch = memory[:3], memory[3]
-        self.stiffness, self.transfer, self.compliance = (
+        self.hessian, self.jacobian, self.schur = (
             row[: height * width].reshape(height, width)
             for row, (height, width) in zip(rows, self._shapes, strict=True)
         )
@@ -40,36 +43,36 @@ class Saddle:
     def factor(self, sign: float, rows: Real, constraints: Real) -> None:
         """Add sign · rowsᵀ rows to H and factor, with `constraints` as A. Zeros pad both to p."""
         trsm, syrk = self._trsm, self._syrk
-        stiffness, transfer, compliance = self.stiffness.T, self.transfer.T, self.compliance.T
-        self._cholesky(compliance)
-        trsm(1, compliance, transfer, side=1, lower=1, trans_a=1, overwrite_b=1)
-        syrk(1, transfer, 1, stiffness, lower=1, overwrite_c=1)
+        hessian, jacobian, schur = self.hessian.T, self.jacobian.T, self.schur.T
+        self._cholesky(schur)
+        trsm(1, schur, jacobian, side=1, lower=1, trans_a=1, overwrite_b=1)
+        syrk(1, jacobian, 1, hessian, lower=1, overwrite_c=1)
         if len(rows):
-            syrk(sign, self._padded(rows), 1, stiffness, lower=1, overwrite_c=1)
-        self._cholesky(stiffness)
-        normals = trsm(1, stiffness, self._padded(constraints), lower=1)
+            syrk(sign, self._padded(rows), 1, hessian, lower=1, overwrite_c=1)
+        self._cholesky(hessian)
+        normals = trsm(1, hessian, self._padded(constraints), lower=1)
         self._normals, self._triangle = np.linalg.qr(normals)
 
     def solve(self, first: Real, second: Real, third: Real) -> tuple[Real, Real, Real]:
         """Return p, y and q."""
         trsv, gemv = self._trsv, self._gemv
-        stiffness, transfer, compliance = self.stiffness.T, self.transfer.T, self.compliance.T
-        second = trsv(compliance, second, lower=1)
-        half = trsv(stiffness, gemv(1, transfer, second, 1, first), lower=1)
+        hessian, jacobian, schur = self.hessian.T, self.jacobian.T, self.schur.T
+        second = trsv(schur, second, lower=1)
+        half = trsv(hessian, gemv(1, jacobian, second, 1, first), lower=1)
         excess = half @ self._normals - trsv(self._triangle, third, trans=1)
-        primal = trsv(stiffness, half - self._normals @ excess, lower=1, trans=1)
-        dual = trsv(compliance, gemv(-1, transfer, primal, 1, second, trans=1), lower=1, trans=1)
+        primal = trsv(hessian, half - self._normals @ excess, lower=1, trans=1)
+        dual = trsv(schur, gemv(-1, jacobian, primal, 1, second, trans=1), lower=1, trans=1)
         return primal.astype(float), dual.astype(float), trsv(self._triangle, excess).astype(float)
 
     def _padded(self, rows: Real) -> NDArray[Any]:
-        padded = np.zeros((len(rows), len(self.stiffness)), self.stiffness.dtype)
+        padded = np.zeros((len(rows), len(self.hessian)), self.hessian.dtype)
         padded[:, : rows.shape[1]] = rows
         return padded.T
 
     def _cholesky(self, matrix: NDArray[Any]) -> None:
         """Put the lower factor in place, or raise LinAlgError if the precision is not enough.
 
-        Directions in which the optimum is not unique have no stiffness above rounding. In double
+        Directions in which the optimum is not unique have no curvature above rounding. In double
         precision they get a little. That only shortens the step there, and the bound that ends the
         iteration does not rely on the step.
         """

@@ -7,6 +7,8 @@ With T = [r I, x], the lemma's matrix is congruent to
 which stays well scaled as r → 0 and is still right at r = 0. Leaving λ free covers the sphere and
 not the ball. That loses nothing. Every point of a ball that misses the origin lies between two
 multiples of itself on the sphere, and along that line the form only grows or only falls.
+
+Chapter 14, "Every angle's LMI is an arrowhead matrix".
 """
 
 import numpy as np
