@@ -2,18 +2,22 @@
 
 from isacbeam import antenna
 from isacbeam.antenna import coupling_from_touchstone
+from isacbeam.design.constraints import Ceiling, Constraint, Eavesdropper, Floor
 from isacbeam.design.designs import (
     agnostic_design,
     compensated_design,
+    is_feasible,
     max_sinr_db,
     robust_design,
     uncompensated_design,
 )
 from isacbeam.design.liu import LiuObjective
+from isacbeam.design.objectives import ConvexObjective, LeastPowerObjective
 from isacbeam.design.recovery import beamformers
 from isacbeam.design.results import Beamformers, Design
-from isacbeam.errors import InfeasibleError, NumericalError, RecoveryError
+from isacbeam.errors import DesignWarning, InfeasibleError, NumericalError, RecoveryError
 from isacbeam.evaluation.certificate import Certificate, certify
+from isacbeam.evaluation.draws import first_feasible_seed
 from isacbeam.evaluation.metrics import (
     MonteCarlo,
     beampattern,
@@ -26,12 +30,20 @@ from isacbeam.evaluation.sweeps import Outcome, grid, sweep
 from isacbeam.files.export import export_weights
 from isacbeam.files.saving import SavedDesign, load_design, save_design
 from isacbeam.scenario import Scenario, desired_pattern, paper_scenario, rician_channels
+from isacbeam.worst_case import min_on_ball
 
 __all__ = [
     "Beamformers",
+    "Ceiling",
     "Certificate",
+    "Constraint",
+    "ConvexObjective",
     "Design",
+    "DesignWarning",
+    "Eavesdropper",
+    "Floor",
     "InfeasibleError",
+    "LeastPowerObjective",
     "LiuObjective",
     "MonteCarlo",
     "NumericalError",
@@ -48,10 +60,13 @@ __all__ = [
     "coupling_from_touchstone",
     "desired_pattern",
     "export_weights",
+    "first_feasible_seed",
     "grid",
+    "is_feasible",
     "load_design",
     "matching_mse",
     "max_sinr_db",
+    "min_on_ball",
     "monte_carlo",
     "paper_scenario",
     "random_mismatches",

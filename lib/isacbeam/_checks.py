@@ -9,11 +9,17 @@ from numpy.typing import ArrayLike, NDArray
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
 
+MAX_BYTES = 8e9
+"""The most memory that one call may need."""
+
 
 def array(
     name: str, value: ArrayLike, shape: tuple[int | None, ...] | None = None, dtype: type = float
 ) -> NDArray[Any]:
-    """Return a finite, read-only copy of `value`. None in `shape` accepts any length."""
+    """Return a finite, read-only copy of `value`. None in `shape` accepts any length.
+
+    MATLAB has only matrices, so a row or column passes for a vector, and (1, 1) for a number.
+    """
     try:
         given = np.asarray(value)
     except ValueError:
@@ -22,6 +28,8 @@ def array(
         raise ValueError(f"{name} must hold numbers, got {value!r:.60}")
     if given.dtype.kind == "c" and dtype is not complex:
         raise ValueError(f"{name} must be real, got complex values")
+    if shape is not None and len(shape) < given.ndim == 2 and min(given.shape) <= 1:
+        given = given.reshape(()) if not shape and given.size == 1 else given.ravel()
     if shape is not None and (
         given.ndim != len(shape)
         or any(want not in (None, got) for want, got in zip(shape, given.shape, strict=True))
@@ -33,6 +41,16 @@ def array(
     result: NDArray[Any] = np.array(given, dtype=dtype, order="C")
     result.flags.writeable = False
     return result
+
+
+def rows(name: str, value: ArrayLike, length: int | None = None) -> Complex:
+    """Return complex vectors as rows. A single one may be a plain vector, or a column."""
+    given = array(name, value, dtype=complex)
+    if given.shape in ((0,), (0, 0)):
+        given = given.reshape(0, length or 0)
+    elif given.ndim == 1 or (given.ndim == 2 and given.shape[1] == 1 != length):
+        given = given.reshape(1, -1) if length in (None, given.size) else given
+    return array(name, given, (None, length), complex)
 
 
 def number(name: str, value: ArrayLike) -> float:
@@ -55,24 +73,48 @@ def count(name: str, value: object, minimum: int = 1) -> int:
     return int(value)
 
 
-def per_user(name: str, value: ArrayLike, users: int) -> Real:
+def per_user(name: str, value: ArrayLike, users: int, what: str = "users") -> Real:
     """Return (K,) values from one number for all users, or from one number each."""
     given = array(name, value)
-    if given.shape not in ((), (users,)):
+    if given.squeeze().shape not in ((), (users,)) or given.ndim > 2:
         raise ValueError(
-            f"{name} must be one number or one for each of the {users} users, "
+            f"{name} must be one number or one for each of the {users} {what}, "
             f"got shape {given.shape}"
         )
-    return array(name, np.broadcast_to(given, (users,)))
+    return array(name, np.broadcast_to(given.squeeze(), (users,)))
+
+
+def error_levels(name: str, value: ArrayLike, users: int, what: str = "users") -> Real:
+    """Return `per_user` decibels, among which minus infinity means no error at all."""
+    given = np.asarray(value)
+    absent = np.isneginf(given) if given.dtype.kind == "f" else np.zeros(given.shape, bool)
+    levels = per_user(name, np.where(absent, 0, given) if absent.any() else value, users, what)
+    if (levels > 300).any():
+        raise ValueError(f"{name} is in decibels and must be at most 300, got {levels.max():g}")
+    levels = np.where(absent.squeeze(), -np.inf, levels)
+    levels.flags.writeable = False
+    return levels
+
+
+def error_level(name: str, value: ArrayLike) -> float:
+    """Return one level in decibels, where minus infinity means no error at all."""
+    if isinstance(value, float | np.ndarray) and np.ravel(value).tolist() == [-np.inf]:
+        return -np.inf
+    return float(error_levels(name, number(name, value), 1)[0])
 
 
 def radius(name: str, level_db: float) -> float:
     """Return ε = 10^(level_db / 20), where minus infinity means no error at all."""
-    if isinstance(level_db, float) and level_db == -np.inf:
-        return 0.0
-    if number(name, level_db) > 300:
-        raise ValueError(f"{name} is in decibels and must be at most 300, got {level_db:g}")
-    return 10 ** (float(level_db) / 20)
+    return 10 ** (error_level(name, level_db) / 20)
+
+
+def fits(names: str, size: float) -> None:
+    """Refuse, before any work, arguments `names` for which a call would need `size` bytes."""
+    if size > MAX_BYTES:
+        raise ValueError(
+            f"{names} would need about {min(size, 1e30) / 1e9:.3g} GB of memory, "
+            f"and the limit is {MAX_BYTES / 1e9:g} GB"
+        )
 
 
 def choice(name: str, value: object, options: tuple[str, ...]) -> None:

@@ -1,4 +1,7 @@
-"""The two ways in which a design can fail. Neither is a kind of the other."""
+"""The ways in which a design can fail, none a kind of another, and one warning."""
+
+import inspect
+import warnings
 
 
 class InfeasibleError(Exception):
@@ -19,3 +22,15 @@ class NumericalError(RuntimeError):
 
 class RecoveryError(RuntimeError):
     """The relaxed design exists, but no beamformers that keep its guarantee were found."""
+
+
+class DesignWarning(UserWarning):
+    """The result is what was asked for, but probably not what was meant."""
+
+
+def warn(message: str) -> None:
+    """Give a `DesignWarning` that points at the line which called the library."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("isacbeam."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, DesignWarning, stacklevel=level)

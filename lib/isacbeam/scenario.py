@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from isacbeam import _checks
 from isacbeam._checks import Complex, Real
 from isacbeam.antenna import coupling_model, linear_array, steering_vectors
+from isacbeam.solvers.problem import POWER_LIMITS
 
 PAPER_USER_ANGLES_DEG = (-45.0, 40.0, -60.0, 55.0, 75.0)
 
@@ -18,18 +19,27 @@ PAPER_USER_ANGLES_DEG = (-45.0, 40.0, -60.0, 55.0, 75.0)
 class Scenario:
     """An array, the pattern it should radiate and the users it must serve. Immutable.
 
-    Vary one with `dataclasses.replace(scenario, total_power=40)`.
+    Vary one with `dataclasses.replace(scenario, noise_power=0.01)`. `desired` is an absolute
+    power, so a change of `total_power` calls for the same factor on it.
 
     Attributes:
         steering: (M, N), row m is the uncoupled a(θ_m). Weights x radiate the field aᴴ x.
         desired: (M,) linear power P_d(θ_m), in the unit of `total_power`.
-        channels: (K, N), row k is the uncoupled h_k. The user receives h_kᴴ x. K may be zero.
+        channels: (K, N), row k is the uncoupled h_k. The user receives h_kᴴ x. K may be zero,
+            and a single channel may be a vector.
         coupling: (N, N), used as given: a_MC = coupling @ a and h_MC = coupling @ h.
         noise_power: σ², one number or one for each user.
-        total_power: P_t. Every element radiates P_t / N.
+        total_power: P_t.
         angles_deg: (M,) azimuths, for plots alone.
         elevations_deg: (M,) elevations, for plots alone.
         user_angles_deg: (K,) azimuths of the users, for plots alone.
+        power_limit: "equal", the paper's: every element sends exactly P_t / N. "element": each
+            sends at most that. "total": together they send at most P_t.
+        angle_weights: (M,) weights that make the matching error a weighted mean. A weight of
+            zero leaves that direction free.
+        channel_error_db: The error of channel estimation, one level or one for each user: the
+            true channel is (Z̄ + Δ) h_k + e_k, with ‖e_k‖ ≤ 10^(level / 20) ‖Z̄ h_k‖. Every
+            kind of design, and the certificate, holds for all such e_k.
     """
 
     steering: Complex
@@ -41,16 +51,17 @@ class Scenario:
     angles_deg: Real | None = None
     elevations_deg: Real | None = None
     user_angles_deg: Real | None = None
+    power_limit: str = "equal"
+    angle_weights: Real | None = None
+    channel_error_db: float | Real | None = None
 
     def __post_init__(self) -> None:
         steering = _checks.array("steering", self.steering, (None, None), complex)
         if not steering.any():
             raise ValueError("steering must have at least one entry that is not zero")
         angles, elements = steering.shape
-        channels = _checks.array("channels", self.channels, dtype=complex)
-        if channels.shape == (0,):
-            channels = channels.reshape(0, elements)
-        users = len(_checks.array("channels", channels, (None, elements), complex))
+        channels = _checks.rows("channels", self.channels, elements)
+        users = len(channels)
         if not channels.any(axis=1).all():
             raise ValueError(f"channels has a row of zeros, at {channels.any(axis=1).argmin()}")
         desired = _checks.array("desired", self.desired, (angles,))
@@ -70,10 +81,22 @@ class Scenario:
             "noise_power": noise if np.ndim(self.noise_power) else float(self.noise_power),
             "total_power": _checks.positive("total_power", self.total_power),
         }
-        labels = {"angles_deg": angles, "elevations_deg": angles, "user_angles_deg": users}
-        for name, length in labels.items():
-            if getattr(self, name) is not None:
-                checked[name] = _checks.array(name, getattr(self, name), (length,))
+        _checks.choice("power_limit", self.power_limit, POWER_LIMITS)
+        lengths = dict.fromkeys(["angles_deg", "elevations_deg", "angle_weights"], angles)
+        for name, length in {**lengths, "user_angles_deg": users}.items():
+            if (value := getattr(self, name)) is not None:
+                value = np.atleast_1d(value) if np.isscalar(value) else value
+                mask = name == "angle_weights" and np.asarray(value).dtype == bool
+                checked[name] = _checks.array(
+                    name, np.where(value, 1, 0) if mask else value, (length,)
+                )
+        weights = checked.get("angle_weights", np.ones(1))
+        if weights.min() < 0 or not weights.any():
+            raise ValueError("angle_weights must not be negative, nor all zero")
+        if self.channel_error_db is not None:
+            levels = _checks.error_levels("channel_error_db", self.channel_error_db, users)
+            shared = np.ndim(self.channel_error_db) == 0
+            checked["channel_error_db"] = float(self.channel_error_db) if shared else levels
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
@@ -115,7 +138,8 @@ def rician_channels(
 
     For one seed, adding users leaves the channels of the earlier ones as they were.
     """
-    direct = _checks.array("line_of_sight", line_of_sight, (None, None), complex)
+    vector = _checks.array("line_of_sight", line_of_sight, dtype=complex)
+    direct = _checks.array("line_of_sight", np.atleast_2d(vector), (None, None), complex)
     factor = _checks.number("rician_factor", rician_factor)
     if factor < 0:
         raise ValueError(f"rician_factor is a power ratio and must not be negative, got {factor:g}")
@@ -140,7 +164,8 @@ def desired_pattern(
     Args:
         angles_deg: (M,) azimuths.
         beams: Each is (from, to) in azimuth, or (azimuth from, to, elevation from, to). The
-            edges belong to the beam. Where beams overlap, the higher level counts.
+            edges belong to the beam. Where beams overlap, the higher level counts. Azimuths
+            wrap round 360°: on any grid, (−20, 20) and (340, 20) are the same beam.
         elevations_deg: (M,) elevations, for beams that are bounded in elevation.
         level_db: The beams' level, or one for each, in decibels over one unit of power.
         floor_db: The level everywhere else.
@@ -156,14 +181,14 @@ def desired_pattern(
         if elevations_deg is None:
             raise ValueError("beams that are bounded in elevation need elevations_deg")
         axes.append(_checks.array("elevations_deg", elevations_deg, axes[0].shape))
-    levels = _checks.array("level_db", level_db)
-    if levels.shape not in ((), (len(edges),)):
-        raise ValueError(f"level_db must be one number or one for each of the {len(edges)} beams")
-    directions = np.column_stack(axes)
+    levels = _checks.per_user("level_db", level_db, len(edges), "beams")
     slack = 1e-9  # a grid point that rounding put just past an edge still belongs to the beam
-    inside = (
-        (directions >= edges[:, None, ::2] - slack) & (directions <= edges[:, None, 1::2] + slack)
-    ).all(axis=2)
+    start, width = edges[:, :1], edges[:, 1:2] - edges[:, :1]
+    # (340, 20) crosses the seam. (20, −20) is far more likely a slip than a beam of 320°.
+    width = np.where(width <= -180, width + 360, width)
+    inside = (axes[0] - start + slack) % 360 <= width + 2 * slack
+    if edges.shape[1] == 4:
+        inside &= (axes[1] >= edges[:, 2:3] - slack) & (axes[1] <= edges[:, 3:] + slack)
     for beam, covered in zip(edges, inside, strict=True):
         if not covered.any():
             raise ValueError(f"beams holds {beam.tolist()}, which covers no direction of the grid")
@@ -198,8 +223,10 @@ def paper_scenario(
             raise ValueError(f"users is {users}, but the paper places five: give user_angles_deg")
         user_angles_deg = PAPER_USER_ANGLES_DEG[:users]
     places = _checks.array("user_angles_deg", user_angles_deg, (users,))
-    positions = linear_array(elements)
-    grid = np.linspace(-90, 90, _checks.count("angles", angles, 3))
+    elements, angles = _checks.count("elements", elements), _checks.count("angles", angles, 3)
+    size = 64 * elements * (elements + angles + len(places))
+    _checks.fits(f"elements={elements} and angles={angles}", size)
+    positions, grid = linear_array(elements), np.linspace(-90, 90, angles)
     return Scenario(
         steering=steering_vectors(positions, grid),
         desired=desired_pattern(grid),

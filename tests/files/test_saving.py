@@ -29,6 +29,8 @@ def assert_same(first, second):
     if is_dataclass(first):
         assert type(first) is type(second)
         for field in fields(first):
+            if isinstance(first, ib.Design) and field.name in ("bound", "constraints"):
+                continue
             assert_same(getattr(first, field.name), getattr(second, field.name))
     else:
         assert isinstance(first, np.ndarray) == isinstance(second, np.ndarray)

@@ -56,7 +56,8 @@ def test_clarabel_gives_the_reference_optima(design, optimum):
 
 
 def test_scs_agrees():
-    found = ib.robust_design(SMALL, 3, -25, solver="scs")
+    with pytest.warns(ib.DesignWarning, match="minutes even on a tiny problem"):
+        found = ib.robust_design(SMALL, 3, -25, solver="scs")
     assert found.objective == pytest.approx(ib.robust_design(SMALL, 3, -25).objective, rel=1e-4)
 
 
@@ -74,8 +75,8 @@ def test_liu_objective_gives_the_outside_value():
     design = ib.uncompensated_design(scenario, 0, solver="clarabel", objective=liu)
     assert design.objective == pytest.approx(0.3136991, abs=2e-7)
     assert design.scale == pytest.approx(2.472783, abs=1e-4)
-    with pytest.raises(ValueError, match="CVXPY"):
-        ib.uncompensated_design(scenario, 0, objective=liu)
+    with pytest.raises(ValueError, match="no other objective"):
+        ib.uncompensated_design(scenario, 0, solver="structured", objective=liu)
 
 
 def test_infeasible_through_cvxpy():
@@ -91,7 +92,7 @@ def test_a_false_report_of_infeasibility_is_not_believed(monkeypatch):
 
 def test_a_loose_answer_is_not_returned(monkeypatch):
     monkeypatch.setitem(reference.SETTINGS, "scs", {"eps": 0.1})
-    with pytest.raises(ib.NumericalError, match="inaccurate"):
+    with pytest.warns(ib.DesignWarning), pytest.raises(ib.NumericalError, match="inaccurate"):
         ib.robust_design(SMALL, 7, -25, solver="scs")
 
 
@@ -127,5 +128,5 @@ def test_a_slow_solve_warns_before_it_starts():
 
 def test_clarabel_is_refused_a_problem_that_would_abort_the_process():
     scenario = replace(ib.paper_scenario(elements=32), noise_power=0.01)
-    with pytest.raises(ValueError, match=r"GB.*structured"):
+    with pytest.raises(ValueError, match=r"auto.*GB"):
         ib.robust_design(scenario, 10, -30, solver="clarabel")

@@ -1,151 +1,273 @@
 """The paper's three designs and one baseline. Each is checked before it is returned."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from isacbeam import _checks
-from isacbeam.design.cvxpy_route import solve_in_cvxpy
+from isacbeam._checks import Real
+from isacbeam.design import routes
+from isacbeam.design.constraints import Constraint
 from isacbeam.design.liu import LiuObjective
 from isacbeam.design.model import Model
+from isacbeam.design.objectives import Objective
+from isacbeam.design.recovery import starting_weights
 from isacbeam.design.results import Design
-from isacbeam.errors import InfeasibleError, NumericalError
+from isacbeam.errors import InfeasibleError, NumericalError, warn
 from isacbeam.scenario import Scenario
 from isacbeam.solvers import structured
 from isacbeam.solvers.problem import Problem
-
-SOLVERS = ("structured", "clarabel", "scs", "mosek")
 
 
 def uncompensated_design(
     scenario: Scenario,
     sinr_db: ArrayLike,
     *,
-    solver: str = "structured",
-    objective: LiuObjective | None = None,
+    solver: str = "auto",
+    objective: Objective | None = None,
+    constraints: Sequence[Constraint] = (),
+    tolerance: float | None = None,
 ) -> Design:
     """Solve P1: match the pattern and meet the SINR targets as if there were no coupling.
 
-    The arguments and errors are those of `robust_design`, and `objective` selects Liu's loss.
+    The arguments and errors are those of `robust_design`.
     """
-    return _design(scenario, "uncompensated", sinr_db, -np.inf, solver, objective)
+    model = Model(scenario, "uncompensated", -np.inf, constraints, objective)
+    return design_for(model, sinr_db, solver, tolerance)
 
 
 def compensated_design(
     scenario: Scenario,
     sinr_db: ArrayLike,
     *,
-    solver: str = "structured",
-    objective: LiuObjective | None = None,
+    solver: str = "auto",
+    objective: Objective | None = None,
+    constraints: Sequence[Constraint] = (),
+    tolerance: float | None = None,
 ) -> Design:
     """Solve P2: the same as P1 on the coupled array, trusting the coupling matrix exactly.
 
-    The arguments and errors are those of `robust_design`, and `objective` selects Liu's loss.
+    The arguments and errors are those of `robust_design`.
     """
-    return _design(scenario, "compensated", sinr_db, -np.inf, solver, objective)
+    model = Model(scenario, "compensated", -np.inf, constraints, objective)
+    return design_for(model, sinr_db, solver, tolerance)
 
 
 def robust_design(
-    scenario: Scenario, sinr_db: ArrayLike, error_db: float, *, solver: str = "structured"
+    scenario: Scenario,
+    sinr_db: ArrayLike,
+    error_db: float,
+    *,
+    solver: str = "auto",
+    objective: Objective | None = None,
+    constraints: Sequence[Constraint] = (),
+    tolerance: float | None = None,
 ) -> Design:
     """Solve P3′: meet the SINR targets for every coupling matrix Z̄ + Δ with ‖Δ‖₂ ≤ ε.
 
     The objective lets each angle have its own worst Δ, so it bounds the worst MSE from above.
+    Whichever the solver, the targets, constraints and power limit pass an exact check. Only
+    optimality is approximate, and `Design.bound` proves how near it is.
 
     Args:
-        scenario: The array, desired pattern and users.
+        scenario: The array, desired pattern, users and power limit.
         sinr_db: Γ, one target or one for each user.
         error_db: η = 20 log₁₀ ε. Minus infinity gives the compensated design.
-        solver: "structured", or through CVXPY "clarabel", "scs" or "mosek".
+        solver: "structured" solves the paper's problems to six digits, at a cost that grows as
+            N⁶. "direct" optimises the weights themselves, and takes every problem; a long solve
+            shows its progress and can be interrupted. "auto" takes the first where it is quick
+            and applies, the second otherwise, and the other if one cannot decide. "clarabel",
+            "scs" and "mosek" go through CVXPY; SCS can take minutes even on a tiny problem.
+        objective: What to minimise in place of the matching error: a `LeastPowerObjective`,
+            `CrbObjective`, `LiuObjective` or `ConvexObjective`.
+        constraints: Any of `Ceiling`, `Floor`, `Eavesdropper` and `Constraint`.
+        tolerance: The proven gap, relative to the objective, at which the direct solver may
+            stop. It also stops when its progress ends.
 
     Raises:
         InfeasibleError: No design exists. The error gives the highest common SINR.
-        NumericalError: The solver gave no accurate answer.
-        ValueError: An argument is wrong, or the problem needs more than 8 GB.
+        NumericalError: The solver gave no accurate answer, and no proof that there is none.
+        ValueError: An argument is wrong, or the problem is too large.
     """
-    return _design(scenario, "robust", sinr_db, error_db, solver)
+    model = Model(scenario, "robust", error_db, constraints, objective)
+    return design_for(model, sinr_db, solver, tolerance)
 
 
 def agnostic_design(
-    scenario: Scenario, sinr_db: ArrayLike, error_db: float, *, solver: str = "structured"
+    scenario: Scenario,
+    sinr_db: ArrayLike,
+    error_db: float,
+    *,
+    solver: str = "auto",
+    objective: Objective | None = None,
+    constraints: Sequence[Constraint] = (),
+    tolerance: float | None = None,
 ) -> Design:
     """Solve P3′ with balls centred on the ideal response, the baseline that the paper rejects.
 
     Each ball is the smallest that holds the coupled one: around v it has the radius
     ‖(Z̄ − I) v‖ + ε ‖v‖. The arguments and errors are those of `robust_design`.
     """
-    return _design(scenario, "agnostic", sinr_db, error_db, solver)
+    model = Model(scenario, "agnostic", error_db, constraints, objective)
+    return design_for(model, sinr_db, solver, tolerance)
 
 
 def max_sinr_db(
-    scenario: Scenario, *, kind: str = "robust", error_db: float | None = None
+    scenario: Scenario,
+    *,
+    kind: str = "robust",
+    error_db: float | None = None,
+    constraints: Sequence[Constraint] = (),
+    directions: ArrayLike | None = None,
+    solver: str = "auto",
 ) -> float:
-    """Return the highest SINR that a design can give all users at once, to 0.001 dB.
+    """Return the highest SINR that a design can give all users at once.
 
-    It is minus infinity if the error can cancel a channel, and infinity without users. It is the
-    limit for covariances: robust beamformers of rank one may reach less.
+    The figure is proven feasible. The structured solver gives it to 0.001 dB, as the limit for
+    covariances: robust beamformers of rank one may reach less. The direct solver reaches it with
+    weights, and warns unless it proves that the limit is within 0.5 dB. It is minus infinity if
+    the error can cancel a channel or the constraints cannot be met, and infinity without users.
 
     Args:
-        scenario: The array and users. The desired pattern plays no part.
+        scenario: The array, users and power limit. The desired pattern plays no part.
         kind: "uncompensated", "compensated", "robust" or "agnostic".
         error_db: η, for the last two kinds alone.
+        constraints: As for `robust_design`.
+        directions: (K, N) rows u_k, for the limit when user k's weights must be a multiple of
+            u_k. Only the structured solver takes them.
+        solver: "auto", "structured" or "direct".
     """
-    model = Model(scenario, kind, -np.inf if error_db is None else error_db)
-    if kind in ("robust", "agnostic") and error_db is None:
-        raise ValueError(f"error_db is needed for the {kind} design")
-    if kind not in ("robust", "agnostic") and model.error:
-        raise ValueError(f"error_db does not apply to the {kind} design")
-    model.check_size(structured.memory_needed(scenario.elements, 0, scenario.users))
-    low, high = structured.target_limit_db(model.problem(np.zeros(scenario.users)))
-    if high > low + 0.01:
+    model = _model(scenario, kind, error_db, constraints)
+    _checks.choice("solver", solver, routes.OWN)
+    problem = model.problem(np.zeros(scenario.users))
+    if directions is not None:
+        rows = _checks.rows("directions", directions, scenario.elements)
+        if len(rows) != scenario.users or not rows.any(axis=1).all() or solver == "direct":
+            raise ValueError('directions needs a row for each user, and solver="structured"')
+        solver = "structured"
+        problem = replace(problem, directions=rows / np.linalg.norm(rows, axis=1, keepdims=True))
+    name = _limit_solver(problem, solver)
+    low, high = routes.target_limit_db(problem, name)
+    if high > low + 0.01 and (name == "structured" or low == -np.inf):
         raise NumericalError(f"Rounding hides the highest SINR: {_between(low, high)}.")
+    if high > low + 0.5:
+        warn(f"The highest SINR is only bracketed: {_between(low, high)}. This is the lower end.")
     return low
 
 
-def _design(
+def is_feasible(
     scenario: Scenario,
-    kind: str,
     sinr_db: ArrayLike,
-    error_db: float,
-    solver: str,
-    liu: LiuObjective | None = None,
+    *,
+    kind: str = "robust",
+    error_db: float | None = None,
+    constraints: Sequence[Constraint] = (),
+) -> bool:
+    """Return whether a design exists, sooner than designing it. Either answer rests on a proof.
+
+    The arguments are those of `max_sinr_db`, and `sinr_db` is one target or one for each user.
+
+    Raises:
+        NumericalError: The targets are too close to the limit to tell.
+    """
+    model = _model(scenario, kind, error_db, constraints)
+    problem = model.problem(_targets(sinr_db, scenario))
+    if (name := _limit_solver(problem, "auto")) == "structured":
+        return structured.feasible(problem)
+    return routes.solve(model, _one_angle(problem), name, tolerance=np.inf) is not None
+
+
+def design_for(
+    model: Model,
+    sinr_db: ArrayLike,
+    solver: str = "auto",
+    tolerance: float | None = None,
+    start: Design | None = None,
 ) -> Design:
-    model = Model(scenario, kind, error_db)
-    _checks.choice("solver", solver, SOLVERS)
+    """Return the checked design for this model. The direct solver begins from `start`."""
+    targets = _targets(sinr_db, model.scenario)
+    tolerance = None if tolerance is None else _checks.positive("tolerance", tolerance)
+    weights = None if start is None else starting_weights(start, model)
+    problem, failures = model.problem(targets), []
+    for name in routes.choose(problem, solver):
+        try:
+            solution = routes.solve(model, problem, name, tolerance, weights)
+            if solution is None:
+                break
+            covariance, parts = model.covariances(solution)
+            model.verify(covariance, parts, targets, f'solver="{name}"')
+        except NumericalError as error:
+            failures.append(error)
+            continue
+        value, goal = model.objective(covariance), model.criterion
+        return Design(
+            model.scenario,
+            model.kind,
+            targets,
+            model.error_db,
+            covariance,
+            parts,
+            value,
+            name,
+            scale=goal.loss(model, covariance)[1] if isinstance(goal, LiuObjective) else 1.0,
+            bound=min(float(solution.bound * model.objective_unit), value),
+            constraints=model.constraints,
+            criterion=goal,
+        )
+    else:
+        raise failures[0]
+    raise _infeasible(model, replace(problem, objective=None), name)
+
+
+def _model(
+    scenario: Scenario, kind: str, error_db: float | None, constraints: Sequence[Constraint]
+) -> Model:
+    model = Model(scenario, kind, -np.inf if error_db is None else error_db, constraints)
+    nominal = kind in ("uncompensated", "compensated")
+    if error_db is None and not nominal:
+        raise ValueError(f"error_db is needed for the {kind} design")
+    if nominal and model.error:
+        raise ValueError(f"error_db does not apply to the {kind} design")
+    return model
+
+
+def _targets(sinr_db: ArrayLike, scenario: Scenario) -> Real:
     targets = _checks.per_user("sinr_db", sinr_db, scenario.users)
     if (np.abs(targets) > 300).any():
         raise ValueError(f"sinr_db is in decibels and must lie within ±300, got {targets}")
-    if liu is not None:
-        if not isinstance(liu, LiuObjective):
-            raise TypeError(f"objective must be a LiuObjective or None, got {liu!r}")
-        if solver == "structured":
-            raise ValueError('objective needs a CVXPY solver: pass solver="clarabel"')
-        _checks.array("objective.targets", liu.targets, (None, scenario.elements), complex)
-    size = scenario.elements, len(scenario.desired), scenario.users
-    model.check_size(structured.memory_needed(*size))
-
-    problem = model.problem(targets)
-    if solver == "structured":
-        solution = structured.solve(problem)
-    else:
-        solution = solve_in_cvxpy(model, problem, solver, liu)
-    if solution is None:
-        raise _infeasible(model, problem)
-    covariance, parts = model.covariances(solution)
-    model.verify(covariance, parts, targets, f'solver="{solver}"')
-    value, scale = liu.loss(model, covariance) if liu else (model.objective(covariance), 1.0)
-    return Design(scenario, kind, targets, float(error_db), covariance, parts, value, solver, scale)
+    return targets
 
 
-def _infeasible(model: Model, problem: Problem) -> InfeasibleError:
-    low, high = structured.target_limit_db(problem)
-    if high == -np.inf:
+def _one_angle(problem: Problem) -> Problem:
+    """Feasibility does not depend on the pattern, so the grid need not count in the size."""
+    first = {name: getattr(problem, name)[:1] for name in ("steering", "steering_radii", "desired")}
+    return replace(problem, **first)
+
+
+def _limit_solver(problem: Problem, solver: str) -> str:
+    return routes.choose(_one_angle(problem), solver if solver in routes.OWN else "auto")[0]
+
+
+def _infeasible(model: Model, problem: Problem, solver: str) -> InfeasibleError:
+    name = _limit_solver(problem, solver)
+    low, high = routes.target_limit_db(problem, name)
+    if (problem.channel_radii >= 1).any():
         reason = "The uncertainty can cancel a user's channel, so no SINR at all is guaranteed."
+    elif high == -np.inf:
+        reason = "The constraints and the power limit cannot all be met, whatever the targets."
+    elif low == -np.inf and model.constraints:
+        reason = "No design was found at any lower SINR either, so relax the constraints."
     elif high > low + 0.01:
-        reason = f"Rounding hides the highest common SINR: {_between(low, high)}."
+        reason = f"As for the highest common SINR, {_between(low, high)}."
     else:  # rounded down, so that the figure shown can be asked for
         reason = f"The highest common SINR is {np.floor(low * 100) / 100:.2f} dB."
-    return InfeasibleError(f"No {model.kind} design reaches these SINR targets. {reason}", low)
+    under = " under these constraints" * bool(model.constraints)
+    return InfeasibleError(
+        f"No {model.kind} design reaches these SINR targets{under}. {reason}", low
+    )
 
 
 def _between(low: float, high: float) -> str:
-    return f"it lies between {low:.2f} and {high:.2f} dB"
+    return f"it lies between {np.floor(low * 100) / 100:.2f} and {np.ceil(high * 100) / 100:.2f} dB"

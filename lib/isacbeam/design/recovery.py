@@ -8,11 +8,12 @@ import numpy as np
 
 from isacbeam import _checks
 from isacbeam._checks import Complex, Real
+from isacbeam.design import routes
 from isacbeam.design.model import Model, square_root
 from isacbeam.design.results import Beamformers, Design
-from isacbeam.errors import NumericalError, RecoveryError
+from isacbeam.errors import NumericalError, RecoveryError, warn
 from isacbeam.solvers import structured
-from isacbeam.solvers.problem import Problem
+from isacbeam.solvers.problem import Problem, Solution
 from isacbeam.solvers.structured.hermitian import outer
 
 GOOD_ENOUGH = 0.01
@@ -20,46 +21,102 @@ GOOD_ENOUGH = 0.01
 
 
 def beamformers(design: Design, *, method: str = "auto") -> Beamformers:
-    """Return W_c and W_s that meet the design's SINR targets and per-antenna powers.
+    """Return W_c and W_s that meet the design's SINR targets, constraints and power limit.
 
-    Without uncertainty, w_k = R_k h_k / √(h_kᴴ R_k h_k) loses nothing. With it, R_k is seldom of
-    rank one, and the problem is solved again on the structured solver with R_k = p_k u_k u_kᴴ.
+    Without uncertainty, w_k = R_k h_k / √(h_kᴴ R_k h_k) loses nothing, and the direct solver's
+    R_k have rank one to begin with. Otherwise the problem is solved again, with R_k = p_k u_k u_kᴴ.
+    That keeps only the `constraints` and `criterion` that the design names, so a design that was
+    built by hand without them draws a `DesignWarning`.
 
     Args:
         design: Any design.
         method: How a robust design chooses the u_k. "eigenvector" is the paper's way, the
             principal eigenvector of R_k. "penalty" first drives each R_k to rank one, by a growing
-            cost on its power outside that direction. "auto" tries them in that order, stops at a
-            cost under 1%, and otherwise keeps the best.
+            cost on its power outside that direction. Both need the structured solver. "direct"
+            optimises the weights, starting from the design. "auto" tries in that order those that
+            apply, stops at a cost under 1%, and otherwise keeps the best.
 
     Raises:
         RecoveryError: The method found no weights that keep the guarantee.
     """
     if not isinstance(design, Design):
         raise TypeError(f"design must be a Design, got {type(design).__name__}")
-    _checks.choice("method", method, ("auto", "eigenvector", "penalty"))
-    model = Model(design.scenario, design.kind, design.error_db)
-    if not model.channel_radii.any():
-        users = _closed_form(design, model)
-        return _complete(design, model, users.T, design.covariance, "closed form", design.objective)
+    _checks.choice("method", method, ("auto", "eigenvector", "penalty", "direct"))
+    model = Model(
+        design.scenario, design.kind, design.error_db, design.constraints, design.criterion
+    )
+    users = _closed_form(design, model)
+    powers = np.trace(design.user_covariances, axis1=1, axis2=2).real
+    moved = np.max(1 - np.vecdot(users, users).real / powers, initial=0)  # from R_k to sensing
+    beams = None
+    if moved < 1e-9 or not model.channel_radii.any():
+        # It fails for a constraint that counted on the power which moved, or for an inexact R.
+        with suppress(NumericalError):
+            name = "direct" if design.solver == "direct" else "closed form"
+            beams = _complete(design, model, users.T, design.covariance, name, design.objective)
+    if beams is None:
+        beams = _solved_again(design, model, method)
+        # An objective that is not the covariance's own betrays a design that was edited.
+        value = model.objective(design.covariance)
+        if design.constraints is None or not np.isclose(value, design.objective, 1e-3, 0):
+            _warn_of_loss("The weights come from solving the problem again")
+    elif design.constraints is None and moved > 1e-6:
+        _warn_of_loss("The weights keep R, but move power from the users' R_k to sensing")
+    return beams
 
-    problem, best = model.problem(design.sinr_db), None
-    for name, directions in _candidates(design, model, problem, method):
-        with suppress(NumericalError):  # one candidate on the edge of feasibility is no verdict
-            if solution := structured.solve(replace(problem, directions=directions)):
-                covariance, parts = model.covariances(solution)
-                users, value = square_root(parts)[..., 0].T, model.objective(covariance)
-                if best is None or value < best[0]:
-                    best = value, _complete(design, model, users, covariance, name, value)
+
+def starting_weights(design: Design, model: Model) -> Complex:
+    """Return (N, K + N) weights with the design's R, in the units of `Problem`."""
+    users = _closed_form(design, model).T
+    sensing = square_root(design.covariance - users @ users.conj().T)
+    return np.hstack([users, sensing]) / np.sqrt(model.element_power)
+
+
+def _warn_of_loss(cause: str) -> None:
+    warn(
+        f"This design was built or changed by hand. {cause}, so a constraint or objective of your "
+        "own may be lost. Name them in the Design, as constraints=[...] and criterion=..., or "
+        "pass constraints=[] if there are none."
+    )
+
+
+def _solved_again(design: Design, model: Model, method: str) -> Beamformers:
+    best = None
+    for name, solution in _solutions(design, model, method):
+        covariance, parts = model.covariances(solution)
+        users, value = square_root(parts)[..., 0].T, model.objective(covariance)
+        if best is None or value < best[0]:
+            with suppress(NumericalError):
+                best = value, _complete(design, model, users, covariance, name, value)
         if best and best[1].cost < GOOD_ENOUGH:
             break
     if best is None:
-        advice = 'Try method="auto".' if method == "eigenvector" else "Lower sinr_db or error_db."
+        advice = "Lower sinr_db or error_db." if method == "auto" else 'Try method="auto".'
         raise RecoveryError(
             f'method="{method}" found no beamformers that keep the worst-case SINR, although '
             f"covariances of higher rank do. {advice}"
         )
     return best[1]
+
+
+def _solutions(design: Design, model: Model, method: str) -> Iterator[tuple[str, Solution]]:
+    """Yield solutions with R_k of rank one, each with the name of its method."""
+    problem = model.problem(design.sinr_db)
+    if method in ("eigenvector", "penalty") and not routes.is_plain(problem):
+        raise ValueError(f'method="{method}" takes only the paper\'s problems. Use "auto".')
+    wanted = method if method in ("auto", "direct") else "structured"
+    for solver in routes.choose(problem, wanted):
+        if solver == "direct":
+            with suppress(NumericalError):
+                if found := routes.solve(
+                    model, problem, solver, start=starting_weights(design, model)
+                ):
+                    yield "direct", found
+            continue
+        for name, directions in _candidates(design, model, problem, method):
+            with suppress(NumericalError):  # one candidate on the edge of feasibility is no verdict
+                if found := structured.solve(replace(problem, directions=directions)):
+                    yield name, found
 
 
 def _candidates(
@@ -108,15 +165,19 @@ def _complete(
     design: Design, model: Model, users: Complex, covariance: Complex, method: str, objective: float
 ) -> Beamformers:
     """Give the rest of R to sensing, and check the result."""
+    # The other solvers end at the relaxed optimum itself.
+    loose = design.solver == "direct" or design.kind == "minimax"
     beams = Beamformers(
         design.scenario,
         users,
         square_root(covariance - users @ users.conj().T),
         method,
         objective,
-        design.objective,
+        design.bound if loose and design.bound is not None else design.objective,
         design.sinr_db,
         design.error_db,
+        model.constraints,
+        design.mse_mismatch,
     )
     model.verify(beams.covariance, beams.user_covariances, design.sinr_db, f"the {method} method")
     return beams

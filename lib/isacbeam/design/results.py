@@ -1,5 +1,6 @@
 """The two things that can be evaluated: a design's covariances, and weights."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,9 @@ import numpy as np
 from isacbeam import _checks
 from isacbeam._checks import Complex, Real
 from isacbeam._summary import Summarised, listed
+from isacbeam.design.constraints import Constraint, checked
 from isacbeam.design.model import KINDS, Model
+from isacbeam.design.objectives import Objective
 from isacbeam.scenario import Scenario
 from isacbeam.worst_case import decibels
 
@@ -16,6 +19,7 @@ TITLES = {
     "compensated": "Compensated design (P2)",
     "robust": "Robust design (P3′)",
     "agnostic": "Coupling-agnostic robust design",
+    "minimax": "Minimax design (P3)",
 }
 
 
@@ -25,14 +29,21 @@ class Design(Summarised):
 
     Attributes:
         scenario: What it was designed for.
-        kind: "uncompensated", "compensated", "robust" or "agnostic".
+        kind: "uncompensated", "compensated", "robust", "agnostic" or "minimax".
         sinr_db: (K,) targets.
         error_db: η, the bound on the residual error. Minus infinity for P1 and P2.
         covariance: (N, N) R.
         user_covariances: (K, N, N) R_c,k.
-        objective: The minimised MSE on the design's own model of the array, in power squared.
-        solver: The solver that was used.
+        objective: The minimised MSE on the design's own model of the array, in power squared,
+            or the value of `criterion`. For a minimax design, the worst MSE that a search found.
+        solver: The solver that was used. Never "auto".
         scale: α, the factor on the desired pattern. It is 1 except with a `LiuObjective`.
+        bound: A proven lower bound on the optimum, so `objective` is at most this far from it.
+        constraints: The constraints that it keeps, besides the targets and the power limit. None,
+            as in a design built by hand, means that they are not known: `beamformers` then
+            warns if it has to change the covariances.
+        criterion: What was passed as `objective=`. None is the paper's matching error.
+        mse_mismatch: (N, N) for a minimax design, the Δ that gives `objective`.
     """
 
     scenario: Scenario
@@ -44,6 +55,10 @@ class Design(Summarised):
     objective: float
     solver: str
     scale: float = 1.0
+    bound: float | None = None
+    constraints: Sequence[Constraint] | None = None
+    criterion: Objective | None = None
+    mse_mismatch: Complex | None = None
 
     def __post_init__(self) -> None:
         _checks.choice("kind", self.kind, KINDS)
@@ -51,20 +66,32 @@ class Design(Summarised):
         object.__setattr__(self, "sinr_db", _checks.per_user("sinr_db", self.sinr_db, users))
         for name, shape in ("covariance", square), ("user_covariances", (users, *square)):
             object.__setattr__(self, name, _checks.array(name, getattr(self, name), shape, complex))
+        if self.constraints is not None:
+            object.__setattr__(self, "constraints", checked(self.constraints, self.scenario))
 
     def _summary(self) -> tuple[str, dict[str, str]]:
         model = Model(self.scenario, self.kind, self.error_db)
         reached = model.guaranteed_sinr_db(self.covariance, self.user_covariances)
         label = {"uncompensated": "SINR if uncoupled", "compensated": "SINR on the model"}
-        return TITLES[self.kind], {
+        value = f"{self.objective:.5g}"
+        if self.kind == "minimax":
+            value += ", the worst MSE that a search found"
+        elif self.criterion is not None:
+            value += f", {self.criterion.meaning}"
+        else:
+            value += f" ({decibels(self.objective):.2f} dB)"
+        rows = {
             "Size": f"{self.scenario.elements} elements, {len(self.scenario.desired)} angles",
             "Error bound η": f"{self.error_db:g} dB" if model.error else "none",
-            "Objective": f"{self.objective:.5g} ({decibels(self.objective):.2f} dB)",
+            "Objective": value,
+            "Proven lower bound": "" if self.bound is None else f"{self.bound:.5g}",
             "Target SINR": listed(self.sinr_db, "dB"),
             label.get(self.kind, "Worst-case SINR"): listed(reached, "dB"),
             "Users' share of power": _shares(self),
+            "Constraints": ", ".join(type(rule).__name__ for rule in self.constraints or ()),
             "Solver": self.solver,
         }
+        return TITLES[self.kind], {name: text for name, text in rows.items() if text}
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -78,11 +105,13 @@ class Beamformers(Summarised):
         scenario: The array and users that they are for.
         users: (N, K) W_c, one column for each user.
         sensing: (N, any) W_s. `beamformers` gives N columns; left out, it is zero.
-        method: "closed form", "eigenvector", "penalty", or "given" for your own.
+        method: "closed form", "eigenvector", "penalty", "direct", or "given" for your own.
         objective: The design's objective at these weights.
-        bound: The relaxed optimum, which no weights can beat.
+        bound: What no weights can beat: the relaxed optimum, or a proven lower bound on it.
         sinr_db: (K,) targets that they were made for.
         error_db: The error bound that they were made for.
+        constraints: The further constraints that they were made for.
+        mse_mismatch: That of a minimax design, where the search in `certify` also starts.
     """
 
     scenario: Scenario
@@ -93,6 +122,8 @@ class Beamformers(Summarised):
     bound: float | None
     sinr_db: Real | None
     error_db: float | None
+    constraints: Sequence[Constraint]
+    mse_mismatch: Complex | None
 
     def __init__(
         self,
@@ -104,6 +135,8 @@ class Beamformers(Summarised):
         bound: float | None = None,
         sinr_db: Real | None = None,
         error_db: float | None = None,
+        constraints: Sequence[Constraint] | None = (),
+        mse_mismatch: Complex | None = None,
     ) -> None:
         if not isinstance(scenario, Scenario):
             raise TypeError(f"scenario must be a Scenario, got {type(scenario).__name__}")
@@ -120,6 +153,8 @@ class Beamformers(Summarised):
             if sinr_db is None
             else _checks.per_user("sinr_db", sinr_db, scenario.users),
             error_db=error_db,
+            constraints=checked(constraints, scenario),
+            mse_mismatch=mse_mismatch,
         )
 
     @property
@@ -137,7 +172,8 @@ class Beamformers(Summarised):
         """How far `objective` is above `bound`, as a fraction of it. NaN for given weights."""
         if self.objective is None or self.bound is None:
             return float("nan")
-        return max(self.objective / self.bound - 1, 0.0) if self.bound else 0.0
+        gap = max(self.objective - self.bound, 0.0)
+        return gap / abs(self.bound) if 0 < abs(self.bound) < np.inf else gap and np.inf
 
     def _summary(self) -> tuple[str, dict[str, str]]:
         rows = {"Method": self.method, "Users' share of power": _shares(self)}

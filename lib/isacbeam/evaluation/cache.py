@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Set
 from dataclasses import is_dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -12,7 +12,8 @@ from zipfile import BadZipFile
 import numpy as np
 
 from isacbeam._atomic import replacing
-from isacbeam.design import designs
+from isacbeam.design import designs, records
+from isacbeam.design.objectives import Objective
 from isacbeam.design.results import Design
 
 CACHEABLE = (
@@ -40,7 +41,7 @@ class Cache:
 
     def __init__(self, folder: str | os.PathLike[str], function: Callable[..., Any]) -> None:
         if function not in CACHEABLE:
-            raise ValueError("cache needs function to be one of the four design functions")
+            raise ValueError("cache needs function to be one of the library's design functions")
         self.folder = Path(folder)
         self.folder.mkdir(parents=True, exist_ok=True)
         versions = [version(name) for name in ("numpy", "scipy", "cvxpy", "clarabel", "scs")]
@@ -49,19 +50,20 @@ class Cache:
 
     def recall(self, point: Mapping[str, Any]) -> tuple[Design | None, float | None] | None:
         """Return the design or the highest SINR, or None if the entry is missing or damaged."""
+        path = self._path(point)
         try:
-            with self._path(point).open("rb") as file, np.load(file, allow_pickle=False) as stored:
+            with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
                 values = {name: v if v.ndim else v.item() for name, v in stored.items()}
         except (OSError, ValueError, EOFError, BadZipFile):
             return None
         if "max_sinr_db" in values:
             return None, values["max_sinr_db"]
-        return Design(scenario=point["scenario"], **values), None
+        return records.build(Design, values, "design", scenario=point["scenario"]), None
 
     def store(self, point: Mapping[str, Any], design: Design | None, limit: float | None) -> None:
         """Keep one result. It appears whole or not at all."""
-        values = dict(vars(design)) if design else {"max_sinr_db": limit}
-        values.pop("scenario", None)
+        values = records.flatten(design, "design") if design else {"max_sinr_db": limit}
+        values = {name: value for name, value in values.items() if value is not None}
         with replacing(self._path(point)) as file:
             np.savez(file, **values)
 
@@ -72,11 +74,17 @@ class Cache:
 
 def _spell(value: Any) -> str:
     """Return text that differs whenever the value does, down to its last bit."""
+    if isinstance(value, Objective) and type(value).__name__ not in records.CLASSES:
+        raise ValueError("cache cannot see a change to an objective of your own: leave it out")
     if is_dataclass(value):
-        value = vars(value)
+        return type(value).__name__ + _spell(vars(value))
+    if isinstance(value, list | tuple) and any(map(is_dataclass, value)):
+        return repr([_spell(item) for item in value])
+    if isinstance(value, Iterator | Set):
+        raise ValueError("cache needs the constraints as a list")
     if isinstance(value, Mapping):
         return repr([(name, _spell(value[name])) for name in sorted(value)])
     array = np.asarray(value)
     if array.dtype.kind in "iufc":
-        return f"{array.shape}{array.astype(complex).tobytes().hex()}"
+        return f"{array.shape}{hashlib.sha256(array.astype(complex).tobytes()).hexdigest()}"
     return repr(value)

@@ -1,6 +1,7 @@
 """The worst that an error ‖Δ‖₂ ≤ ε can do to a design or to weights, found without a solver."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,10 +9,13 @@ from numpy.typing import ArrayLike
 from isacbeam import _checks, worst_case
 from isacbeam._checks import Complex, Real
 from isacbeam._summary import Summarised, listed
+from isacbeam.design.adversary import default_starts, worst_mismatches
+from isacbeam.design.constraints import Constraint
+from isacbeam.design.model import Model, excess
 from isacbeam.design.results import Signal
 from isacbeam.evaluation import metrics
 from isacbeam.scenario import Scenario
-from isacbeam.worst_case import decibels, quadratic, worst_errors
+from isacbeam.worst_case import decibels
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,15 +26,21 @@ class Certificate(Summarised):
         sinr_db: (K,) the targets that were checked.
         error_db: The bound that was checked, 20 log₁₀ ε.
         worst_sinr_db: (K,) each user's exact lowest SINR.
-        worst_mismatch: (K, N, N) for each user, a Δ that attains it.
-        max_error_db: The largest bound under which every target holds. Minus infinity if one
-            fails without any error, and infinity without users.
+        worst_mismatch: (K, N, N) for each user, a Δ that attains it, together with an error of
+            estimation along Δ h_k if the scenario allows one.
+        max_error_db: The largest bound under which every target and constraint holds. Minus
+            infinity if one fails without any error, and infinity if there are none.
         pattern_lower: (M,) the exact least power at each angle.
         pattern_upper: (M,) the exact greatest.
         mse_lower: The MSE under `mse_mismatch`. The worst case is at least this.
         mse_upper: The MSE if each angle met its own worst Δ. The worst case is at most this.
         mse_mismatch: (N, N) the most harmful common Δ that a local search found.
-        element_power: (N,) each element's power over its allowance P_t / N.
+        element_power: (N,) each element's power over P_t / N.
+        power_limit: The scenario's. Under "total", only the mean of `element_power` is limited.
+        constraints: The further constraints that were checked.
+        constraint_margin_db: For each of them, by how much it holds at its exact worst case: how
+            far the power stays under a ceiling or over a floor, or an eavesdropper's SINR under
+            its cap. It is negative if the constraint fails.
     """
 
     sinr_db: Real
@@ -44,13 +54,17 @@ class Certificate(Summarised):
     mse_upper: float
     mse_mismatch: Complex
     element_power: Real
+    power_limit: str = "equal"
+    constraints: Sequence[Constraint] = ()
+    constraint_margin_db: Real = field(default_factory=lambda: np.zeros(0))
 
     @property
     def passed(self) -> bool:
-        """Whether every target holds to 0.0001 dB, and no element exceeds its power by 1e-6."""
+        """Whether all targets and constraints hold to 0.0001 dB, and the power limit to 1e-6."""
         return bool(
             (self.worst_sinr_db >= self.sinr_db - worst_case.SINR_TOLERANCE_DB).all()
-            and self.element_power.max() <= 1 + worst_case.POWER_TOLERANCE
+            and (self.constraint_margin_db >= -worst_case.SINR_TOLERANCE_DB).all()
+            and excess(self.element_power, self.power_limit) <= worst_case.POWER_TOLERANCE
         )
 
     def _summary(self) -> tuple[str, dict[str, str]]:
@@ -58,12 +72,22 @@ class Certificate(Summarised):
         low, high = decibels(np.array([self.mse_lower, self.mse_upper]))
         words = {-np.inf: "none", np.inf: "any"}
         power = f"{self.element_power.min():.2%} to {self.element_power.max():.2%} of the allowance"
+        if self.power_limit == "total":
+            used = {"Total power": f"{self.element_power.mean():.2%} of the limit"}
+        else:
+            used = {"Element power": power}
+        rules = zip(self.constraints, self.constraint_margin_db.round(3) + 0.0, strict=True)
+        margins = {
+            f"{place}. {type(rule).__name__}": f"margin {margin:.3f} dB"
+            for place, (rule, margin) in enumerate(rules, 1)
+        }
         return f"Certificate {where}: {'passed' if self.passed else 'failed'}", {
             "Target SINR": listed(self.sinr_db, "dB"),
             "Worst-case SINR": listed(self.worst_sinr_db, "dB"),
+            **margins,
             "Largest η survived": words.get(self.max_error_db, f"{self.max_error_db:.2f} dB"),
             "Worst-case MSE": f"between {low:.2f} and {high:.2f} dB",
-            "Element power": power,
+            **used,
         }
 
 
@@ -73,6 +97,7 @@ def certify(
     sinr_db: ArrayLike | None = None,
     error_db: float | None = None,
     scenario: Scenario | None = None,
+    constraints: Sequence[Constraint] | None = None,
 ) -> Certificate:
     """Return the worst cases of a design or of weights on the coupled array.
 
@@ -81,6 +106,8 @@ def certify(
         sinr_db: The targets to check. By default, those that the signal was made for.
         error_db: The bound to check. By default, the one that the signal was made for.
         scenario: Another array or set of channels than the signal's own.
+        constraints: The constraints to check. By default, those that the signal was made for.
+            Their vectors are coupled by the scenario in use.
     """
     scenario = metrics.scenario_for(signal, scenario, same_users=True)
     sinr_db = signal.sinr_db if sinr_db is None else sinr_db
@@ -88,29 +115,39 @@ def certify(
     if sinr_db is None or error_db is None:
         raise ValueError("sinr_db and error_db are needed to certify weights of your own")
     targets = _checks.per_user("sinr_db", sinr_db, scenario.users)
-    error = _checks.radius("error_db", error_db)
+    rules = signal.constraints if constraints is None else constraints
+    _checks.fits(f"signal, with {scenario.elements} elements,", 1000 * scenario.elements**2)
+    model = Model(scenario, "robust", error_db, rules)
     covariance, parts = signal.covariance, signal.user_covariances
 
-    radii = error * np.linalg.norm(scenario.channels, axis=1)
     lowest, errors = worst_case.worst_sinr(
-        covariance, parts, scenario.coupled_channels, radii, scenario.noise_power
+        covariance, parts, model.channels, model.channel_radii, scenario.noise_power
     )
-    radii = error * np.linalg.norm(scenario.steering, axis=1)
-    lower, upper = worst_case.envelope(covariance, scenario.coupled_steering, radii)
-    harm, mismatch = _adversary(covariance, scenario, error)
-    bound = worst_case.mse_bound(lower, upper, scenario.desired)
+    own_radii = model.error * np.linalg.norm(scenario.channels, axis=1)
+    errors *= (own_radii / np.maximum(model.channel_radii, 1e-300))[:, None]  # Δ's share
+    lower, upper = worst_case.envelope(covariance, model.steering, model.steering_radii)
+    starts = default_starts(scenario, model.error)
+    if (known := signal.mse_mismatch) is not None and known.any():
+        shrink = min(model.error / float(np.linalg.norm(known, 2)), 1)
+        starts = np.concatenate([starts, [shrink * known]])
+    harms, mismatches = worst_mismatches(covariance, scenario, model.error, starts)
+    harm = float(harms[0])
+    bound = worst_case.mse_bound(lower, upper, scenario.desired, scenario.angle_weights)
     return Certificate(
         sinr_db=targets,
-        error_db=float(error_db),
+        error_db=model.error_db,
         worst_sinr_db=decibels(lowest),
         worst_mismatch=_rank_one(errors, scenario.channels),
-        max_error_db=_max_error_db(covariance, parts, scenario, 10 ** (targets / 10)),
+        max_error_db=_max_error_db(covariance, parts, model, 10 ** (targets / 10)),
         pattern_lower=lower,
         pattern_upper=upper,
         mse_lower=harm,
         mse_upper=max(bound, harm) if np.isclose(bound, harm, rtol=1e-9, atol=0) else bound,
-        mse_mismatch=mismatch,
+        mse_mismatch=mismatches[0].copy(),
         element_power=covariance.diagonal().real * scenario.elements / scenario.total_power,
+        power_limit=scenario.power_limit,
+        constraints=model.constraints,
+        constraint_margin_db=model.margins_db(covariance, parts),
     )
 
 
@@ -120,42 +157,19 @@ def _rank_one(errors: Complex, vectors: Complex) -> Complex:
     return errors[:, :, None] * vectors.conj()[:, None, :] / squares
 
 
-def _max_error_db(covariance: Complex, parts: Complex, scenario: Scenario, targets: Real) -> float:
-    """Bisect on each user's radius for the point where its worst margin reaches zero."""
+def _max_error_db(covariance: Complex, parts: Complex, model: Model, targets: Real) -> float:
+    """Return the ε at which the first target or constraint runs out of margin."""
+    scenario = model.scenario
     forms = parts / targets[:, None, None] - (covariance - parts)
-    centres = scenario.coupled_channels
-    low, high = np.zeros(len(centres)), np.linalg.norm(centres, axis=1)
-    for _ in range(45):
-        middle = (low + high) / 2
-        worst = quadratic(forms, centres + worst_errors(forms, centres, middle))
-        holds = worst >= scenario.noise_power
-        low, high = np.where(holds, middle, low), np.where(holds, high, middle)
-    errors = low / np.linalg.norm(scenario.channels, axis=1)
-    return float(decibels(errors.min(initial=np.inf) ** 2))
-
-
-def _adversary(covariance: Complex, scenario: Scenario, error: float) -> tuple[float, Complex]:
-    """Search for the one Δ with the largest MSE, by conditional gradient from several starts.
-
-    The best point of the spectral-norm ball in the direction G = U Σ Vᴴ is ε U Vᴴ.
-    """
-
-    def misfit(mismatch: Complex) -> tuple[Complex, Real, Real]:
-        vectors = scenario.steering @ (scenario.coupling + mismatch).swapaxes(1, 2)
-        residual = quadratic(covariance, vectors) - scenario.desired
-        return vectors, residual, np.mean(residual**2, axis=1)
-
-    random = metrics.random_mismatches(scenario.elements, mismatch_db=0, draws=5)
-    along = scenario.coupling / np.linalg.norm(scenario.coupling, 2)
-    mismatch = error * np.concatenate([random, [along, -along, 0 * along]])
-    stride = np.ones(len(mismatch))
-    for _ in range(40):
-        vectors, residual, value = misfit(mismatch)
-        gradient = covariance @ (vectors * residual[..., None]).swapaxes(1, 2)
-        left, _, right = np.linalg.svd(gradient @ scenario.steering.conj())
-        trial = mismatch + stride[:, None, None] * (error * left @ right - mismatch)
-        better = misfit(trial)[2] > value
-        mismatch = np.where(better[:, None, None], trial, mismatch)
-        stride = np.where(better, np.minimum(2 * stride, 1), stride / 2)
-    value = misfit(mismatch)[2]
-    return float(value.max()), mismatch[value.argmax()]
+    groups = [(forms, scenario.channels, scenario.noise_power, scenario.channel_error_db)]
+    for rule in model.constraints:
+        form = np.subtract(*rule.forms(covariance, parts))
+        groups.append((form, rule.steering, rule.level, rule.channel_error_db))
+    nominal, largest = Model(scenario, "compensated", -np.inf), np.inf
+    for form, ideal, levels, extra_db in groups:
+        centres, fixed = nominal.balls(ideal, extra_db)
+        norms = np.linalg.norm(ideal, axis=1)
+        limit = 1e3 * (np.linalg.norm(centres, axis=1) + norms)
+        spare = worst_case.largest_radii(form, centres, levels, limit) - fixed
+        largest = np.min(spare[norms > 0] / norms[norms > 0], initial=largest)
+    return float(decibels(max(largest, 0) ** 2))

@@ -1,13 +1,16 @@
 """Many designs at once, through joblib, with an optional cache on disk."""
 
+import math
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sized
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from isacbeam import _checks
+from isacbeam.design import routes
 from isacbeam.errors import InfeasibleError
 from isacbeam.evaluation.cache import Cache
 
@@ -37,6 +40,8 @@ def grid(**axes: Iterable[Any]) -> list[dict[str, Any]]:
     for name, values in axes.items():
         if isinstance(values, str) or not isinstance(values, Iterable):
             raise ValueError(f"{name} must be a list of values; put a single one in brackets")
+    count = math.prod(len(values) for values in axes.values() if isinstance(values, Sized))
+    _checks.fits(f"{count} combinations of {', '.join(axes)}", 400 * count)
     return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
 
 
@@ -60,8 +65,8 @@ def sweep(
         jobs: The number of workers, or −1 for one on each core.
         cache: A folder that keeps each finished point, so that a sweep can resume. An entry is
             tied to its arguments, the library's source and the versions of its numerical
-            dependencies. It needs one of the four design functions, because a change to a
-            function of your own could not be seen.
+            dependencies. It needs one of the design functions and no `ConvexObjective`, because a
+            change to a function of your own could not be seen.
         progress: Whether to show a progress bar, which is removed at the end.
     """
     import joblib
@@ -93,8 +98,11 @@ def sweep(
 def _run(
     index: int, function: Callable[..., Any], point: Mapping[str, Any]
 ) -> tuple[int, Any, float | None]:
-    with threadpool_limits(1):
-        try:
+    token = routes.quiet.set(True)
+    try:
+        with threadpool_limits(1):
             return index, function(**point), None
-        except InfeasibleError as error:
-            return index, None, error.max_sinr_db
+    except InfeasibleError as error:
+        return index, None, error.max_sinr_db
+    finally:
+        routes.quiet.reset(token)

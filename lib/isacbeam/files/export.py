@@ -29,9 +29,10 @@ def export_weights(
 ) -> None:
     """Write weights as .mat or .csv, by the ending of `path`. The file states its conventions.
 
-    A .mat file holds `W_c` (N, K), `W_s`, `ports`, `total_power` and `conventions`. A CSV file
-    has comment lines that start with #, then one row for each weight, in the columns `port`,
-    `signal` ("user" or "sensing"), `stream`, `real`, `imag`, `magnitude` and `phase_deg`.
+    A .mat file holds `W_c` (N, K), `W_s`, `ports`, `total_power`, `power_limit` and
+    `conventions`. A CSV file has comment lines that start with #, then one row for each weight, in
+    the columns `port`, `signal` ("user" or "sensing"), `stream`, `real`, `imag`, `magnitude` and
+    `phase_deg`.
     If writing fails, a file already at `path` is left as it was.
 
     Args:
@@ -65,6 +66,7 @@ def export_weights(
                 "W_s": beamformers.sensing,
                 "ports": numbers,
                 "total_power": beamformers.scenario.total_power,
+                "power_limit": beamformers.scenario.power_limit,
                 "conventions": "\n".join(CONVENTIONS),
             }
             savemat(file, content, oned_as="column")
@@ -73,6 +75,7 @@ def export_weights(
 def _as_csv(beamformers: Beamformers, ports: np.ndarray) -> str:
     lines = [f"# {line}" for line in CONVENTIONS]
     lines.append(f"# total_power: {beamformers.scenario.total_power}")
+    lines.append(f"# power_limit: {beamformers.scenario.power_limit}")
     lines.append("port,signal,stream,real,imag,magnitude,phase_deg")
     for signal, matrix in (("user", beamformers.users), ("sensing", beamformers.sensing)):
         for (stream, element), weight in np.ndenumerate(matrix.T):

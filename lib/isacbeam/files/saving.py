@@ -59,6 +59,15 @@ def save_design(
     """
     if not isinstance(design, Design):
         raise TypeError(f"design must be a Design, got {type(design).__name__}")
+    setting = design.scenario
+    added = (
+        design.constraints or None,
+        design.criterion,
+        setting.angle_weights,
+        setting.channel_error_db,
+    )
+    if setting.power_limit != "equal" or any(item is not None for item in added):
+        raise ValueError("format version 1 holds only the paper's problems")
     beams = recovery.beamformers(design) if beamformers is None else beamformers
     if not isinstance(beams, Beamformers):
         raise TypeError(f"beamformers must be Beamformers, got {type(beams).__name__}")
@@ -141,7 +150,11 @@ def _check_certificate(certificate: Certificate, beams: Beamformers) -> None:
 
 
 def _names(kind: Any) -> list[str]:
-    return [field.name for field in fields(kind) if field.name != "scenario"]
+    later = "power_limit angle_weights channel_error_db constraints criterion constraint_margin_db"
+    names = [field.name for field in fields(kind) if field.name not in ["scenario", *later.split()]]
+    kind = kind if isinstance(kind, type) else type(kind)
+    extra = {Design: ["bound", "mse_mismatch"], Beamformers: ["mse_mismatch"]}.get(kind, [])
+    return [name for name in names if name not in extra]
 
 
 def _values(content: Any) -> dict[str, Any]:

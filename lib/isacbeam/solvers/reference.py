@@ -1,7 +1,7 @@
 """P1, P2 and P3′ in CVXPY, written as the paper writes them. Slow, and easy to check by eye."""
 
 import warnings
-from itertools import combinations
+from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
@@ -9,7 +9,7 @@ import numpy as np
 
 from isacbeam._checks import Complex
 from isacbeam.errors import NumericalError
-from isacbeam.solvers.problem import Problem, Solution
+from isacbeam.solvers.problem import Convex, LeastPower, Problem, Solution
 
 SETTINGS: dict[str, dict[str, Any]] = {
     # Clarabel often stalls just short of its 1e-8. These say how close still counts as solved.
@@ -44,17 +44,22 @@ def holds_on_ball(
 def transmit_constraints(
     problem: Problem,
 ) -> tuple[cp.Variable, list[cp.Variable], list[cp.Constraint]]:
-    """Return R, the R_k, and the constraints on power, definiteness and SINR."""
-    shape = (problem.steering.shape[1],) * 2
-    total = cp.Variable(shape, hermitian=True)
-    parts = [cp.Variable(shape, hermitian=True) for _ in problem.channels]
-    constraints = [cp.real(cp.diag(total)) == 1, total - sum(parts) >> 0]
+    """Return R, the R_k, and the constraints on power, definiteness, SINR and all else."""
+    elements = problem.steering.shape[1]
+    total = cp.Variable((elements, elements), hermitian=True)
+    parts = [cp.Variable(total.shape, hermitian=True) for _ in problem.channels]
+    powers = cp.real(cp.diag(total))
+    limits = {"equal": powers == 1, "element": powers <= 1, "total": cp.sum(powers) <= elements}
+    constraints = [limits[problem.power_limit], total - sum(parts) >> 0]
     for k, part in enumerate(parts):
         form = (1 + 1 / problem.targets[k]) * part - total
         constraints += [
             part >> 0,
             holds_on_ball(form, problem.channels[k], problem.noise[k], problem.channel_radii[k]),
         ]
+    for centre, radius, shares, level in zip(*problem.constraints or (), strict=True):
+        form = shares[0] * total + sum(s * p for s, p in zip(shares[1:], parts, strict=True) if s)
+        constraints.append(holds_on_ball(form, centre, level, radius))
     return total, parts, constraints
 
 
@@ -66,6 +71,16 @@ def beampattern(total: cp.Variable, steering: Complex) -> cp.Expression:
 def solve(problem: Problem, solver: str) -> Solution | None:
     """Solve P3′, or P1 and P2 if no angle is uncertain. None means reported infeasible."""
     total, parts, constraints = transmit_constraints(problem)
+    if isinstance(problem.objective, LeastPower):
+        least = cp.Variable()
+        balls = zip(*problem.objective, strict=True)
+        constraints += [holds_on_ball(total, centre, least, radius) for centre, radius in balls]
+        return _run(-least, constraints, total, parts, solver)
+    if isinstance(problem.objective, Convex):
+        expression, size = problem.objective.expression, objective_size(problem)
+        assert expression is not None
+        found = _run(expression(total) / size, constraints, total, parts, solver)
+        return found and replace(found, objective=found.objective * size)
     errors: cp.Expression
     if problem.steering_radii.any():
         errors = cp.Variable(len(problem.desired))
@@ -81,29 +96,30 @@ def solve(problem: Problem, solver: str) -> Solution | None:
     return _run(cp.sum_squares(errors) / errors.size, constraints, total, parts, solver)
 
 
-def solve_liu(problem: Problem, targets: Complex, weight: float, solver: str) -> Solution | None:
-    """Solve P1 or P2 with a free scale on the pattern and a cost on cross-correlation."""
-    total, parts, constraints = transmit_constraints(problem)
-    errors = cp.Variable() * problem.desired - beampattern(total, problem.steering)
-    loss = cp.sum_squares(errors) / errors.size
-    if pairs := [first.conj() @ total @ second for first, second in combinations(targets, 2)]:
-        cross = cp.hstack(pairs)
-        loss += weight * cp.sum_squares(cp.hstack([cp.real(cross), cp.imag(cross)])) / len(pairs)
-    return _run(loss, constraints, total, parts, solver)
+def objective_size(problem: Problem) -> float:
+    """Return what brings the objective to order one, since the solvers' tolerances are absolute."""
+    if not isinstance(problem.objective, Convex):
+        return 1.0
+    white = np.eye(problem.steering.shape[1], dtype=complex)
+    size = abs(float(np.max(problem.objective.function(white)[0])))
+    return size if 0 < size < np.inf else 1.0
 
 
 def check_available(solver: str) -> None:
     """Raise RuntimeError, with the way out, if MOSEK is asked for and cannot run."""
     if solver != "mosek":
         return
-    instead = 'Use solver="structured" (the default), "clarabel" or "scs", which need no licence.'
+    instead = (
+        '"auto", "structured", "direct", "clarabel" and "scs" are solvers that need no licence.'
+    )
     try:
         import mosek
     except ImportError:
         raise RuntimeError(f"The mosek package is not installed. {instead}") from None
     try:
         with mosek.Env() as environment:
-            environment.checkoutlicense(mosek.feature.pts)
+            for feature in mosek.feature.pts, mosek.feature.pton:  # the base, and conic problems
+                environment.checkoutlicense(feature)
     except mosek.Error as error:
         raise RuntimeError(f"MOSEK found no valid licence ({error.errno}). {instead}") from None
 
@@ -111,7 +127,11 @@ def check_available(solver: str) -> None:
 def memory_needed(problem: Problem) -> float:
     """Estimate an interior-point solver's bytes: a dense scaling matrix for every real LMI."""
     (angles, elements), users = problem.steering.shape, len(problem.channels)
-    blocks = users + 1 + bool(problem.steering_radii.any()) * (2 * angles + users)
+    blocks = users + 1 + int(np.count_nonzero(problem.all_constraints.radii))
+    if problem.objective is None:
+        blocks += 2 * angles * bool(problem.steering_radii.any())
+    elif isinstance(problem.objective, LeastPower):
+        blocks += int(np.count_nonzero(problem.objective.radii))
     return 58 * blocks * ((elements + 1) * (2 * elements + 3)) ** 2
 
 
@@ -138,4 +158,4 @@ def _run(
         raise NumericalError(f"{solver} ended with the status {program.status}. {advice}")
     covariance = np.asarray(total.value, complex)
     shares = np.array([part.value for part in parts], complex).reshape(-1, *covariance.shape)
-    return Solution(covariance, shares, program.value, 0.0, program.solver_stats.num_iters or 0)
+    return Solution(covariance, shares, program.value, -np.inf, program.solver_stats.num_iters or 0)
