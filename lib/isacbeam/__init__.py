@@ -3,6 +3,7 @@
 from isacbeam import antenna
 from isacbeam.antenna import coupling_from_touchstone
 from isacbeam.design.constraints import Ceiling, Constraint, Eavesdropper, Floor
+from isacbeam.design.crb import Target
 from isacbeam.design.designs import (
     agnostic_design,
     compensated_design,
@@ -18,6 +19,7 @@ from isacbeam.design.results import Beamformers, Design
 from isacbeam.errors import DesignWarning, InfeasibleError, NumericalError, RecoveryError
 from isacbeam.evaluation.certificate import Certificate, certify
 from isacbeam.evaluation.draws import first_feasible_seed
+from isacbeam.evaluation.link import Link, simulate_link
 from isacbeam.evaluation.metrics import (
     MonteCarlo,
     beampattern,
@@ -26,6 +28,7 @@ from isacbeam.evaluation.metrics import (
     random_mismatches,
     sinr_db,
 )
+from isacbeam.evaluation.radar import Echoes, angle_crb, detection_probability, simulate_echoes
 from isacbeam.evaluation.sweeps import Outcome, grid, sweep
 from isacbeam.files.export import export_weights
 from isacbeam.files.saving import SavedDesign, load_design, save_design
@@ -41,9 +44,11 @@ __all__ = [
     "Design",
     "DesignWarning",
     "Eavesdropper",
+    "Echoes",
     "Floor",
     "InfeasibleError",
     "LeastPowerObjective",
+    "Link",
     "LiuObjective",
     "MonteCarlo",
     "NumericalError",
@@ -51,7 +56,9 @@ __all__ = [
     "RecoveryError",
     "SavedDesign",
     "Scenario",
+    "Target",
     "agnostic_design",
+    "angle_crb",
     "antenna",
     "beamformers",
     "beampattern",
@@ -59,6 +66,7 @@ __all__ = [
     "compensated_design",
     "coupling_from_touchstone",
     "desired_pattern",
+    "detection_probability",
     "export_weights",
     "first_feasible_seed",
     "grid",
@@ -73,6 +81,8 @@ __all__ = [
     "rician_channels",
     "robust_design",
     "save_design",
+    "simulate_echoes",
+    "simulate_link",
     "sinr_db",
     "sweep",
     "uncompensated_design",
