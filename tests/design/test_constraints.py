@@ -33,7 +33,7 @@ PROBLEMS = {
     "ceiling": (TOTAL, {"constraints": [ib.Ceiling(toward(10, 14), 0.1)]}),
     "floor": (SMALL, {"constraints": [ib.Floor(toward(80), 0.5)]}),
     "eavesdropper": (SMALL, {"constraints": [listener(channel_error_db=-30)]}),
-    "general": (TOTAL, {"constraints": [ib.Constraint(toward(0), 0.6, [0, 1, -0.1])]}),
+    "general": (TOTAL, {"constraints": [ib.Constraint(toward(0), -0.05, [0, -1, 0.02])]}),
     "least power": (TOTAL, {"objective": ib.LeastPowerObjective(toward(-10, 15))}),
     "own function": (SMALL, {"objective": SPREAD}),
     "liu": (TOTAL, {"objective": ib.LiuObjective(toward(-10, 15))}),
