@@ -1,5 +1,6 @@
-"""A point target, and what its echo tells about its angle."""
+"""A point target, the Cramér–Rao bound on its angle, and that bound as an objective."""
 
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -9,7 +10,10 @@ from numpy.typing import ArrayLike
 from isacbeam import _checks
 from isacbeam._checks import Complex, Real
 from isacbeam.antenna.geometry import as_positions, steering_vectors
+from isacbeam.design.model import Model
+from isacbeam.design.objectives import Objective
 from isacbeam.scenario import Scenario
+from isacbeam.solvers.problem import Convex
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -151,3 +155,66 @@ def fisher(covariance: Complex, a: Complex, da: Complex, p: Real, q: Real) -> tu
     power = np.vecdot(a, lit).real
     u = da - a * (np.vecdot(lit, da) / np.where(power > 0, power, np.inf))[..., None]
     return np.maximum(p * power + q * np.vecdot(u, u @ covariance.T).real, 0), u
+
+
+@dataclass(frozen=True, eq=False)
+class CrbObjective(Objective):
+    """Minimise the Cramér–Rao bound on a target's angle, or the largest of several such bounds.
+
+    `Design.objective` is that bound in rad², as `angle_crb` gives it for each target alone. **It
+    is nominal:** it holds on the design's model of the array, at the given angles. A robust design
+    guarantees its SINR targets and constraints under error, but not this bound. The desired
+    pattern plays no part.
+
+    Attributes:
+        targets: One `Target`, or a list of them.
+    """
+
+    targets: tuple[Target, ...]
+    meaning = "the largest nominal Cramér–Rao bound, in rad²"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "targets", as_targets(self.targets))
+
+    def posed(self, model: Model) -> Convex:
+        """Return the targets' bounds as functions of R."""
+        for target in self.targets:
+            check_target(target, model.scenario)
+        identity = np.eye(model.scenario.elements, dtype=complex)
+        coupling = model.balls(identity)[0].T
+        terms = [angle_information(target, coupling) for target in self.targets]
+        a, da, p, q = map(np.array, zip(*terms, strict=True))
+        # Any multiple of a may be taken from ȧ, and the shortest ȧ conditions the problem best.
+        white, da = fisher(model.element_power * identity, a, da, p, q)
+        for target, information in zip(self.targets, white, strict=True):
+            if not information > 0 or 90 in (abs(target.angle_deg), abs(target.elevation_deg)):
+                raise ValueError(f"targets holds {target}, whose echo tells nothing of its angle")
+
+        def function(covariance: Complex) -> tuple[Real, Callable[[Real], Complex]]:
+            information, u = fisher(covariance, a, da, p, q)
+            with np.errstate(divide="ignore"):
+                bounds = 1 / information
+
+            def gradient(weights: Real) -> Complex:
+                slope = -weights * bounds**2
+                return (a.T * slope * p) @ a.conj() + (u.T * slope * q) @ u.conj()
+
+            return bounds, gradient
+
+        def expression(covariance: Any) -> Any:
+            import cvxpy as cp
+
+            unit, shares = white.min(), []
+            for j in range(len(a)):
+                beam = np.sqrt(model.element_power * np.vdot(a[j], a[j]).real)
+                along, across = a[j] / beam, da[j] * np.sqrt(q[j] / unit)
+                power = cp.real(along.conj() @ covariance @ along)
+                cross = along.conj() @ covariance @ across
+                shares.append(
+                    p[j] * beam**2 / unit * power
+                    + cp.real(across.conj() @ covariance @ across)
+                    - cp.quad_over_lin(cp.hstack([cp.real(cross), cp.imag(cross)]), power)
+                )
+            return cp.inv_pos(cp.min(cp.hstack(shares))) / unit
+
+        return Convex(function, expression)

@@ -14,8 +14,8 @@ from isacbeam.evaluation.metrics import _true, scenario_for
 from isacbeam.scenario import Scenario
 from isacbeam.worst_case import decibels
 
-MAX_SAMPLES = 5e7
-"""The most complex samples that one array of a simulation may hold: 0.8 GB."""
+BYTES_PER_SAMPLE = 100
+"""What a simulation needs for each complex sample, with its working copies."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,7 +89,8 @@ def simulate_link(
     scenario = scenario_for(weights, scenario, same_users=True)
     channels = scenario.channels @ _true(scenario, mismatch)
     length = _checks.count("symbols", symbols, 2)
-    check_size("symbols × draws × users", length * channels[..., 0].size)
+    rows = channels[..., 0].size + 2 * scenario.elements
+    _checks.fits(f"symbols={length}", BYTES_PER_SAMPLE * length * rows)
     rng = np.random.default_rng([_checks.count("seed", seed, 0), 2])
     (sent,), (signal,) = transmit(weights, order, 1, length, rng)
     received = channels.conj() @ signal
@@ -109,8 +110,6 @@ def transmit(
     if not isinstance(weights, Beamformers):
         raise TypeError("weights must be Beamformers: pass ib.beamformers(design)")
     users, waveforms = weights.users.shape[1], weights.sensing.shape[1]
-    width = max(users + waveforms, weights.scenario.elements)
-    check_size("samples × trials × streams", length * blocks * width)
     symbols = rng.choice(_levels(order), (blocks, users, length, 2)).view(complex)[..., 0]
     radar = gaussian(rng, blocks, waveforms, length)
     if length >= users + waveforms:
@@ -124,15 +123,6 @@ def transmit(
 def gaussian(rng: np.random.Generator, *shape: int) -> Complex:
     """Return circular Gaussian samples of unit power."""
     return rng.normal(scale=np.sqrt(0.5), size=(*shape, 2)).view(complex)[..., 0]
-
-
-def check_size(what: str, samples: int) -> None:
-    """Refuse a simulation that would exhaust the memory."""
-    if samples > MAX_SAMPLES:
-        raise ValueError(
-            f"{what} is {samples:.2g}, over the limit of {MAX_SAMPLES:.0e}. "
-            "Run several smaller simulations with different seeds."
-        )
 
 
 def _levels(order: int) -> Real:

@@ -11,7 +11,7 @@ from isacbeam import _checks
 from isacbeam._checks import Complex, Real
 from isacbeam.design.crb import Target, angle_information, as_targets, check_target, fisher
 from isacbeam.design.results import Beamformers, Signal
-from isacbeam.evaluation.link import check_size, gaussian, transmit
+from isacbeam.evaluation.link import BYTES_PER_SAMPLE, gaussian, transmit
 from isacbeam.evaluation.metrics import _true, scenario_for
 from isacbeam.scenario import Scenario
 
@@ -171,7 +171,8 @@ def simulate_echoes(
     trials, (receivers, length) = _checks.count("trials", trials), _block(found[0])
     if true.ndim == 3 and len(true) != trials:
         raise ValueError(f"mismatch holds {len(true)} matrices, but trials is {trials}")
-    check_size("samples × trials × receivers", length * trials * receivers)
+    block = max(length, scenario.elements) * (scenario.elements + receivers)
+    _checks.fits(f"trials={trials} with samples={length}", BYTES_PER_SAMPLE * trials * block)
     rng = np.random.default_rng([_checks.count("seed", seed, 0), 3])
     _, sent = transmit(weights, order, trials, length, rng)
     received = gaussian(rng, trials, receivers, length)
