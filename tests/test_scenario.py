@@ -5,6 +5,7 @@ from dataclasses import FrozenInstanceError, replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.io import loadmat, savemat
 
 import isacbeam as ib
 
@@ -51,6 +52,46 @@ def test_several_beams_in_one_and_two_dimensions():
         ib.desired_pattern([0, 10], [(2, 8)])
 
 
+@pytest.mark.parametrize("beam", [(-20, 20), (340, 20), (340, 380), (-380, -340)])
+@pytest.mark.parametrize("first", [0, -180])
+def test_beams_wrap_round_the_circle(beam, first):
+    angles = np.arange(first, first + 361, 10)
+    lit = angles[ib.desired_pattern(angles, [beam]) > 1]
+    assert set(lit % 360) == {340, 350, 0, 10, 20}
+    assert len(lit) == 5 + (first == 0)  # 0° and 360° are both lit
+
+
+def test_a_beam_may_cross_the_back_or_fill_the_circle_but_not_run_backwards():
+    angles = np.arange(-180, 180, 10)
+    assert_array_equal(angles[ib.desired_pattern(angles, [(170, -170)]) > 1], [-180, -170, 170])
+    assert (ib.desired_pattern(angles, [(-180, 180)]) > 1).all()
+    with pytest.raises(ValueError, match="covers no direction"):
+        ib.desired_pattern(angles, [(20, -20)])
+
+
+@pytest.mark.parametrize("oned_as", ["row", "column"])
+@pytest.mark.parametrize("users", [0, 1, 2])
+def test_the_shapes_that_loadmat_gives(tmp_path, oned_as, users):
+    plain = ib.paper_scenario(elements=4, angles=9, users=users)
+    plain = replace(plain, angle_weights=np.arange(9), channel_error_db=-30)
+    given = {name: v for name, v in vars(plain).items() if not isinstance(v, str | None)}
+    given["channels"] = plain.channels.squeeze() if users else []
+    terms = {"sinr_db": np.arange(users), "error_db": -25}
+    savemat(tmp_path / "a.mat", given | terms, oned_as=oned_as)
+    read = loadmat(tmp_path / "a.mat")
+    scenario = ib.Scenario(**{name: read[name] for name in given})
+    design = ib.robust_design(scenario, read["sinr_db"], read["error_db"])
+    assert design.objective == pytest.approx(ib.robust_design(plain, **terms).objective)
+    assert ib.certify(design, sinr_db=read["sinr_db"], error_db=read["error_db"]).passed
+    assert_array_equal(ib.desired_pattern(read["angles_deg"]), plain.desired)
+
+
+def test_a_single_channel_may_be_a_vector():
+    plain = ib.paper_scenario(elements=4, users=1)
+    single = replace(plain, channels=plain.channels[0], user_angles_deg=-45)
+    assert_array_equal(single.channels, plain.channels)
+
+
 def test_scenario_is_immutable_and_keeps_its_own_copy():
     channels = np.ones((1, 4), complex)
     scenario = replace(ib.paper_scenario(elements=4, users=1), channels=channels)
@@ -81,6 +122,15 @@ def test_scenario_is_immutable_and_keeps_its_own_copy():
         ("total_power", -1),
         ("total_power", "1"),
         ("total_power", np.inf),
+        ("total_power", [[1, 2]]),
+        ("channels", np.ones(3)),
+        ("power_limit", "sum"),
+        ("angle_weights", np.zeros(5)),
+        ("angle_weights", [1, 1, 1, 1, -1]),
+        ("angle_weights", np.ones(4)),
+        ("channel_error_db", [-20, -20, -20]),
+        ("channel_error_db", [-20, np.nan]),
+        ("channel_error_db", np.inf),
     ],
 )
 def test_bad_input_is_refused_by_name(name, value):

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import isacbeam as ib
 from isacbeam import worst_case
 
 
@@ -23,6 +24,21 @@ def test_no_slope_along_the_negative_direction():
     form, centres = np.diag([-1.0, 1.0]).astype(complex), np.array([[0, 1], [0, 0]], complex)
     errors = worst_case.worst_errors(form, centres, np.ones(2))
     assert_allclose(worst_case.quadratic(form, centres + errors), [-0.5, -1])
+
+
+def test_the_public_minimum_takes_one_ball_or_many():
+    form = np.diag([4.0, 1.0])
+    least, error = ib.min_on_ball(form, [1j, 0], 0.25)
+    assert least == pytest.approx(4 * 0.75**2)
+    assert_allclose(error, [-0.25j, 0], atol=1e-12)
+    assert_allclose(-ib.min_on_ball(-form, [[1, 0], [0, 3]], [1, 0])[0], [16, 9])
+    for name, arguments in {
+        "form": ([[1, 1], [0, 1]], [1, 0], 1),
+        "centre": (form, [1, 0, 0], 1),
+        "radius": (form, [1, 0], -30),
+    }.items():
+        with pytest.raises(ValueError, match=f"^{name}"):
+            ib.min_on_ball(*arguments)
 
 
 def test_envelope_of_one_beam_has_a_closed_form():

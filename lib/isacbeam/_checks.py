@@ -76,12 +76,12 @@ def count(name: str, value: object, minimum: int = 1) -> int:
 def per_user(name: str, value: ArrayLike, users: int, what: str = "users") -> Real:
     """Return (K,) values from one number for all users, or from one number each."""
     given = array(name, value)
-    if given.squeeze().shape not in ((), (users,)) or given.ndim > 2:
+    if given.size not in (1, users) or given.ndim > 2 or (given.ndim == 2 and min(given.shape) > 1):
         raise ValueError(
             f"{name} must be one number or one for each of the {users} {what}, "
             f"got shape {given.shape}"
         )
-    return array(name, np.broadcast_to(given.squeeze(), (users,)))
+    return array(name, np.broadcast_to(given.ravel(), (users,)))
 
 
 def error_levels(name: str, value: ArrayLike, users: int, what: str = "users") -> Real:
@@ -91,7 +91,7 @@ def error_levels(name: str, value: ArrayLike, users: int, what: str = "users") -
     levels = per_user(name, np.where(absent, 0, given) if absent.any() else value, users, what)
     if (levels > 300).any():
         raise ValueError(f"{name} is in decibels and must be at most 300, got {levels.max():g}")
-    levels = np.where(absent.squeeze(), -np.inf, levels)
+    levels = np.where(absent.ravel(), -np.inf, levels)
     levels.flags.writeable = False
     return levels
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from isacbeam import _checks
 from isacbeam._checks import Real
-from isacbeam.design import routes
+from isacbeam.design import advice, routes
 from isacbeam.design.constraints import Constraint
 from isacbeam.design.liu import LiuObjective
 from isacbeam.design.model import Model
@@ -202,6 +202,8 @@ def design_for(
             failures.append(error)
             continue
         value, goal = model.objective(covariance), model.criterion
+        if goal is None:
+            advice.review(model, covariance)
         return Design(
             model.scenario,
             model.kind,
