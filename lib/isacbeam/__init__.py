@@ -3,7 +3,7 @@
 from isacbeam import antenna
 from isacbeam.antenna import coupling_from_touchstone
 from isacbeam.design.constraints import Ceiling, Constraint, Eavesdropper, Floor
-from isacbeam.design.crb import Target
+from isacbeam.design.crb import CrbObjective, Target
 from isacbeam.design.designs import (
     agnostic_design,
     compensated_design,
@@ -41,6 +41,7 @@ __all__ = [
     "Certificate",
     "Constraint",
     "ConvexObjective",
+    "CrbObjective",
     "Design",
     "DesignWarning",
     "Eavesdropper",

@@ -1,21 +1,23 @@
 """Results as plain arrays under dotted names, for the saved file and the cache of sweeps.
 
 A tuple's items are "name.0", "name.1" and so on, and "name.count" is their number. A constraint
-or an objective has its class under "name.class".
+or an objective has its class under "name.class". "absent" lists the names whose value is None.
 """
 
 from collections.abc import Mapping
-from dataclasses import MISSING, fields, is_dataclass
+from dataclasses import fields, is_dataclass
 from typing import Any
 
+import numpy as np
+
 from isacbeam.design.constraints import Ceiling, Constraint, Eavesdropper, Floor
+from isacbeam.design.crb import CrbObjective, Target
 from isacbeam.design.liu import LiuObjective
 from isacbeam.design.objectives import LeastPowerObjective, Objective
 
-CLASSES = {
-    kind.__name__: kind
-    for kind in (Constraint, Ceiling, Floor, Eavesdropper, LeastPowerObjective, LiuObjective)
-}
+RULES = Constraint, Ceiling, Floor, Eavesdropper
+GOALS = LeastPowerObjective, LiuObjective, CrbObjective, Target
+CLASSES: dict[str, type] = {kind.__name__: kind for kind in (*RULES, *GOALS)}
 """All that a file can have built. Their names and fields are part of the format."""
 
 
@@ -29,20 +31,27 @@ def flatten(content: Any, prefix: str) -> dict[str, Any]:
 
 
 def build(kind: Any, values: Mapping[str, Any], prefix: str, **known: Any) -> Any:
-    """Undo `flatten`. A field that `values` lacks takes its default, if it has one."""
+    """Undo `flatten`. A missing entry is a KeyError."""
     for field in fields(kind):
-        name = f"{prefix}.{field.name}"
-        stored = any(name + ending in values for ending in ("", ".count", ".class"))
-        required = field.default is field.default_factory is MISSING and not hasattr(
-            kind, field.name
-        )
-        if field.name not in known and (stored or required):
-            known[field.name] = _value(values, name)
+        if field.name not in known:
+            known[field.name] = _value(values, f"{prefix}.{field.name}")
     if issubclass(kind, Constraint):  # its subclasses differ only in their constructors
         rule = object.__new__(kind)
         Constraint.__init__(rule, **known)
         return rule
     return kind(**known)
+
+
+def packed(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the values as arrays that need no pickling."""
+    absent = np.array([name for name, value in values.items() if value is None], dtype=str)
+    return {k: np.asarray(v) for k, v in values.items() if v is not None} | {"absent": absent}
+
+
+def unpacked(arrays: Mapping[str, Any]) -> dict[str, Any]:
+    """Undo `packed`."""
+    values = {name: array if array.ndim else array.item() for name, array in arrays.items()}
+    return values | dict.fromkeys(np.ravel(values.get("absent", [])).tolist())
 
 
 def _entries(value: Any, name: str) -> dict[str, Any]:

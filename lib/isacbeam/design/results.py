@@ -68,6 +68,8 @@ class Design(Summarised):
             object.__setattr__(self, name, _checks.array(name, getattr(self, name), shape, complex))
         if self.constraints is not None:
             object.__setattr__(self, "constraints", checked(self.constraints, self.scenario))
+        if not isinstance(self.criterion, Objective | None):
+            raise TypeError(f"criterion must be None or an objective, got {self.criterion!r:.60}")
 
     def _summary(self) -> tuple[str, dict[str, str]]:
         model = Model(self.scenario, self.kind, self.error_db)

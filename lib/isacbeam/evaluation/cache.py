@@ -53,7 +53,7 @@ class Cache:
         path = self._path(point)
         try:
             with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
-                values = {name: v if v.ndim else v.item() for name, v in stored.items()}
+                values = records.unpacked(stored)
         except (OSError, ValueError, EOFError, BadZipFile):
             return None
         if "max_sinr_db" in values:
@@ -63,9 +63,8 @@ class Cache:
     def store(self, point: Mapping[str, Any], design: Design | None, limit: float | None) -> None:
         """Keep one result. It appears whole or not at all."""
         values = records.flatten(design, "design") if design else {"max_sinr_db": limit}
-        values = {name: value for name, value in values.items() if value is not None}
         with replacing(self._path(point)) as file:
-            np.savez(file, **values)
+            np.savez(file, **records.packed(values))
 
     def _path(self, point: Mapping[str, Any]) -> Path:
         text = self.stamp + _spell(point)
