@@ -69,7 +69,7 @@ def test_fit_recovers_the_conjugate_transpose_of_an_unsymmetric_excitation():
     azimuth, elevation = antenna.direction_grid(range(-80, 81, 20), range(-60, 61, 20))
     element = np.cos(np.deg2rad(azimuth)) * np.exp(0.01j * elevation)
     field = element[:, None] * radiated(positions, excitation, azimuth, elevation)
-    patterns = EmbeddedPatterns(field, azimuth, elevation)
+    patterns = EmbeddedPatterns(field, azimuth, elevation, phase_origin="common")
     fitted = coupling_from_patterns(patterns, positions, element_pattern=element)
     assert fitted == pytest.approx(antenna.normalise_coupling(excitation.conj().T))
 
@@ -138,13 +138,16 @@ def test_frequency_is_selected(tmp_path):
         ("angle_deg,port,real,imag,real\n", None, "names real twice"),
         (CLEAN[:-6], None, "line 5 has 3 cells"),
         (CLEAN.replace(".", ","), None, "line 2 has 6 cells"),
-        (CLEAN.replace("20.5,2,0.0,-1.0\n", ""), None, "20.5°.* 1 of the 2 ports"),
-        (CLEAN + "-10,1,5,5\n", None, "lines 2 and 6"),
+        (
+            CLEAN.replace("20.5,2,0.0,-1.0\n", ""),
+            None,
+            "1 samples of port 2 are not in the directions",
+        ),
+        (CLEAN + "-10,1,5,5\n", None, "port 1 has two different values at the angles -10°"),
         (CLEAN.replace("0.1", "nan"), None, "line 3: imag must be a finite number"),
         (CLEAN.replace("0.1", ""), None, "line 3: imag"),
         (CLEAN.replace(",1,", ",0,"), None, "counted from 1"),
         (CLEAN.replace("-10.0", '"-1,000"'), None, "one decimal mark"),
-        (CLEAN, 2.4e9, "no frequency_hz column"),
         (BAND, None, "2400000000, 2500000000"),
         (BAND, 2.4, "2400000000, 2500000000"),
         (BAND + "2.4e9,0,2,1,0\n", 2.5e9, "1 of the 2 ports"),

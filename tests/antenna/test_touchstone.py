@@ -64,7 +64,7 @@ def test_every_parameter_and_format(read, version, parameter, form):
     data = {"S": scattering(Z, 75), "Z": scaled, "Y": np.linalg.inv(scaled)}[parameter]
     options = f"# GHz {parameter} {form} R 75\n"
     header = options if version == 1 else version_2(options, 3)
-    assert_allclose(read(header + point(2.4, data, form)), S, atol=1e-10)
+    assert_allclose(read(header + point(2.4, data, form) + "[End]" * (version - 1)), S, atol=1e-10)
 
 
 @pytest.mark.parametrize(
@@ -80,7 +80,7 @@ def test_units_and_defaults(read, options, frequency):
     ["# GHz S RI R 25 50 100\n", version_2("# GHz S RI R 1", 3, "[Reference] 25 ! a\n\n50 100")],
 )
 def test_references_per_port_are_renormalised_to_the_source(read, header):
-    found = read(header + point(2.4, scattering(Z, [25, 50, 100])), source_ohm=35)
+    found = read(header + point(2.4, scattering(Z, [25, 50, 100])) + "[End]\n", source_ohm=35)
     assert_allclose(found, scattering(Z, 35), atol=1e-10)
 
 
@@ -88,7 +88,9 @@ def test_references_per_port_are_renormalised_to_the_source(read, header):
 def test_hfss_port_impedances(read, terminal):
     own = np.array([40 + 3j, 55 - 2j, 61])
     comment = point("", np.diag(own) if terminal else [own[:2], own[2:]]).strip()
-    text = "!Data is not renormalized\n# GHZ S RI\n" + point(2.4, scattering(Z, own))
+    text = "! Exported from HFSS\n!Data is not renormalized\n# GHZ S RI\n" + point(
+        2.4, scattering(Z, own)
+    )
     text += "! Gamma ! 0 1 0 1\n! 0 1\n"
     with pytest.raises(ValueError, match="Port Impedance"):
         read(text)
@@ -112,7 +114,7 @@ def test_triangular_matrices(read, ports, shape):
     rows = [row[: n + 1] if shape == "Lower" else row[n:] for n, row in enumerate(s)]
     keywords = ["[Two-Port Data Order] 21_12", f"[Matrix Format] {shape}"]
     information = "[Begin Information]\nanything\n[End Information]"
-    text = version_2("# GHz S RI", ports, *keywords, information) + point(2.4, rows)
+    text = version_2("# GHz S RI", ports, *keywords, information) + point(2.4, rows) + "[End]"
     assert_allclose(read(text, "a.ts"), s)
 
 

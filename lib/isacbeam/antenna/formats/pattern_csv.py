@@ -1,142 +1,188 @@
-"""The CSV of embedded patterns, whose format `read_embedded_patterns` documents."""
+"""Patterns as a CSV table: E_θ and E_φ over θ and φ, or one component over azimuth."""
 
 import csv
 import math
-import os
 import re
+from array import array
+from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
-from isacbeam._checks import Complex, Real
-from isacbeam.antenna.formats.text import read_lines
+from isacbeam.antenna.formats.far_field import KINDS, LARGEST, Block, same_frequency
+from isacbeam.antenna.formats.text import Lines
 
 # 64 ports on a 1° hemisphere take about 80 MB.
 MAX_BYTES = 2**28
 
-_PLACE = ("frequency_hz", "elevation_deg", "angle_deg", "port")
-_FORMS = (("real", "imag"), ("magnitude_db", "phase_deg"))
+# Each unit's size, in order of preference where a table gives one quantity twice.
+_ANGLE = {
+    "deg": 1,
+    "degree": 1,
+    "degrees": 1,
+    "": 1,
+    "rad": 180 / math.pi,
+    "radians": 180 / math.pi,
+}
+_HERTZ = {"hz": 1, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+_VOLTS = {"db": 1, "dbi": 1, "": 1, "v": 1, "mv": 1e-3, "uv": 1e-6, "nv": 1e-9, "kv": 1e3}
+_UNITS = _ANGLE | _HERTZ | _VOLTS
+_PARTS = {
+    "re|real": "real",
+    "im|imag": "imag",
+    "mag|magnitude|abs|db|db20": "magnitude",
+    "c?ang|phase|arg": "phase",
+}
+_SYMBOLS = str.maketrans({"θ": "theta", "φ": "phi", "ϕ": "phi", "°": " deg", "µ": "u", "μ": "u"})
 
 
-def read_pattern_file(
-    path: str | os.PathLike[str], frequency_hz: float | None
-) -> tuple[Complex, Real, Real]:
-    """Return the (M, N) field, and the azimuth and elevation of each of its rows."""
-    lines = read_lines(path, max_bytes=MAX_BYTES)
-    try:
-        return _arrange(_columns(lines), frequency_hz)
-    except (ValueError, csv.Error) as error:
-        raise ValueError(f"{path}: {error}") from None
-
-
-def _header(lines: list[str]) -> tuple[int, str, list[str]]:
-    """Return the header's line number, its separator and its names."""
-    for number, line in enumerate(lines, 1):
-        if "angle" not in line.lower():
-            continue
-        for separator in ",;\t":
-            # numpy.savetxt writes its header as a comment, and people type "Angle (deg)".
-            cells = line.lower().split(separator)
-            names = ["_".join(re.findall(r"[a-z0-9]+", cell)) for cell in cells]
-            if {"angle_deg", "port"} <= set(names):
-                return number, separator, names
-    raise ValueError(
-        "no header names the columns angle_deg and port, separated by commas, semicolons or tabs"
-    )
-
-
-def _columns(lines: list[str]) -> dict[str, Real]:
-    """Return the known columns as numbers, and under "line" where each row stood."""
-    start, separator, names = _header(lines)
-    form = next((form for form in _FORMS if set(form) <= set(names)), None)
-    if form is None:
-        raise ValueError("the header needs real and imag, or magnitude_db and phase_deg")
-    used = {name: names.index(name) for name in (*_PLACE, *form) if name in names}
-    if repeated := [name for name in used if names.count(name) > 1]:
-        raise ValueError(f"the header names {repeated[0]} twice")
-    width = max(column for column, name in enumerate(names, 1) if name)
-
-    rows, marks = [], {}
-    for number, line in enumerate(lines[start:], start + 1):
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-        if not "".join(cells).strip() or cells[0].lstrip().startswith("#"):
-            continue
-        if len(cells) <= max(used.values()) or "".join(cells[width:]).strip():
+def read_csv(lines: Lines, frequency_hz: float | None) -> Iterator[Block]:
+    """Yield a block for each port and frequency. Only those at `frequency_hz` hold samples."""
+    separator, header = _header(lines)
+    table = _cells(lines, separator)
+    number, cells = next(table, (0, []))
+    if cells and not any(re.match(r"\s*[-+.,]*\d+[^/]*$", cell) for cell in cells):
+        header = _with_units(header, cells, number)
+        number, cells = next(table, (0, []))
+    used, components = _choose(header)
+    if not cells:
+        raise ValueError("no data follows the header")
+    width = max(column for column, (name, _) in enumerate(header, 1) if name)
+    needed = max(column for column, _ in used.values())
+    marks: dict[str, int] = {}
+    kept: defaultdict[tuple[float | None, int], array[float]] = defaultdict(lambda: array("d"))
+    while cells:
+        if len(cells) <= needed or "".join(cells[width:]).strip():
             raise ValueError(
                 f"line {number} has {len(cells)} cells and the header {width}: "
                 "is the file truncated, or does a number contain the separator?"
             )
-        for mark in ".,":
-            if mark not in marks and any(mark in cells[column] for column in used.values()):
-                marks[mark] = number
+        text = "".join([cells[column] for column, _ in used.values()])
+        marks = {mark: number for mark in ".," if mark in text} | marks
         if len(marks) > 1:
             raise ValueError(
                 f"numbers contain both points (line {marks['.']}) and commas (line "
                 f"{marks[',']}): use one decimal mark, and no thousands separator"
             )
-        rows.append([number, *(_number(cells[used[name]], name, number) for name in used)])
-    if not rows:
-        raise ValueError("no data follows the header")
-    return dict(zip(("line", *used), np.array(rows).T, strict=True))
+        row = {name: _number(cells[at], name, unit, number) for name, (at, unit) in used.items()}
+        frequency, port = row.pop("frequency", None), int(row.pop("port", 1))
+        frequency_hz = frequency_hz or frequency
+        samples = kept[frequency, port]
+        if frequency is None or same_frequency(frequency, frequency_hz or 0):
+            samples.extend(row.values())
+        number, cells = next(table, (0, []))
+
+    names = [name for name in used if name not in ("frequency", "port")]
+    for frequency, port in sorted(kept):
+        data = np.array(kept.pop((frequency, port))).reshape(-1, len(names))
+        columns = dict(zip(names, data.T, strict=True))
+        fields = [
+            columns[f"real{c}"] + 1j * columns[f"imag{c}"]
+            if f"real{c}" in columns
+            else columns[f"magnitude{c}"] * np.exp(1j * np.deg2rad(columns[f"phase{c}"]))
+            for c in components
+        ]
+        angles = data[:, 0], columns.get("phi", columns.get("elevation", np.zeros(len(data))))
+        yield Block(np.column_stack(angles), np.column_stack(fields), frequency, port)
 
 
-def _number(cell: str, name: str, line: int) -> float:
+def _header(lines: Lines) -> tuple[str, list[tuple[str, str]]]:
+    """Find the header, and return its separator and each column's name and unit."""
+    for _, line in lines:
+        line = line.lower().translate(_SYMBOLS)
+        for separator in ",;\t" if re.search("angle|theta", line) else "":
+            # numpy.savetxt writes its header as a comment, and people type "Angle (deg)".
+            header = [_name(cell) for cell in _split(line.strip("\n"), separator)]
+            names = {name for name, _ in header}
+            if {"angle", "port"} <= names or {"theta", "phi"} <= names:
+                return separator, header
+    raise ValueError(f"no header names the columns of a far field. {KINDS}")
+
+
+def _name(cell: str) -> tuple[str, str]:
+    """Turn "re(rETheta) [mV]" into ("real theta", "mv"). HFSS adds " - " and a variation."""
+    words = re.findall(r"[a-z0-9]+", cell.partition(" - ")[0].replace("v/m", "v"))
+    units = [word for word in words if word in _UNITS]
+    name = "".join(word for word in words if word not in _UNITS)
+    unit = "db" if {"db", "db20"} & set(words) else "".join(units[-1:])
+    for part, meaning in _PARTS.items():
+        field = "r?e?(theta|phi)"
+        if found := re.fullmatch(f"(?:{part}){field}|{field}(?:{part})", name):
+            return f"{meaning} {found[1] or found[2]}", unit
+    if unit == "db" and (found := re.fullmatch("r?e(theta|phi)", name)):
+        return f"magnitude {found[1]}", unit
+    return "frequency" if name == "freq" else name, unit
+
+
+def _with_units(
+    header: list[tuple[str, str]], cells: list[str], line: int
+) -> list[tuple[str, str]]:
+    """Add a row of units to the header. Words that are no unit, such as "linear", say nothing."""
+    merged = list(header)
+    for column, ((name, unit), cell) in enumerate(zip(header, cells, strict=False)):
+        below = _name(cell.lower().translate(_SYMBOLS))[1]
+        if unit and below and _UNITS[unit] != _UNITS[below]:
+            raise ValueError(f"{name} is in {unit} by the header, and in {below} by line {line}")
+        merged[column] = name, unit or below
+    return merged
+
+
+def _choose(header: list[tuple[str, str]]) -> tuple[dict[str, tuple[int, str]], tuple[str, ...]]:
+    """Return the column and unit of each quantity that is read, and the field's components."""
+
+    def find(name: str, units: dict[str, float]) -> dict[str, tuple[int, str]]:
+        for unit in units:
+            if header.count((name, unit)) > 1:
+                raise ValueError(f"the header names {name} twice: give each sample its own row")
+            if (name, unit) in header:
+                return {name: (header.index((name, unit)), unit)}
+        return {}
+
+    scalar = bool(find("angle", _ANGLE) and find("port", _UNITS))
+    used = find("angle" if scalar else "theta", _ANGLE)
+    used |= find("elevation" if scalar else "phi", _ANGLE)
+    complete = scalar or len(used) == 2
+    components = ("",) if scalar else (" theta", " phi")
+    for c in components:
+        form = find(f"real{c}", _VOLTS) | find(f"imag{c}", _VOLTS)
+        if len(form) < 2:  # a bare "magnitude" may be linear or in decibels
+            sizes = {unit: size for unit, size in _VOLTS.items() if unit}
+            form = find(f"magnitude{c}", sizes) | find(f"phase{c}", _ANGLE)
+        used, complete = used | form, complete and len(form) == 2
+    if not complete:
+        raise ValueError(
+            "the header needs real and imag, or magnitude_db and phase_deg, for each component: "
+            f"a gain alone has no phase. {KINDS}"
+        )
+    return used | find("frequency", _HERTZ) | find("port", _UNITS), components
+
+
+def _split(line: str, separator: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error as error:
+        raise ValueError(f"not a table: {error}") from None
+
+
+def _cells(lines: Lines, separator: str) -> Iterator[tuple[int, list[str]]]:
+    for number, line in lines:
+        line = line.removesuffix("\n")
+        cells = _split(line, separator) if '"' in line else line.split(separator)
+        if "".join(cells).strip() and not cells[0].lstrip().startswith("#"):
+            yield number, cells
+
+
+def _number(cell: str, name: str, unit: str, line: int) -> float:
     try:
         value = float(cell.replace(",", "."))
     except ValueError:
         value = math.nan
-    # An exact null is −inf dB.
-    if not (math.isfinite(value) or (name == "magnitude_db" and value < 0)):
+    if unit.startswith("db"):
+        if value > 300:
+            raise ValueError(f"line {line}: {name} is in decibels, got {cell!r:.40}")
+        value = 10 ** (value / 20)  # an exact null is −inf dB
+    if not abs(value) < LARGEST:
         raise ValueError(f"line {line}: {name} must be a finite number, got {cell!r:.40}")
     if name == "port" and (value < 1 or not value.is_integer()):
         raise ValueError(f"line {line}: ports are whole numbers counted from 1, got {cell!r:.40}")
-    if name == "magnitude_db" and value > 300:
-        raise ValueError(f"line {line}: magnitude_db is in decibels, got {cell!r:.40}")
-    return value
-
-
-def _at_frequency(table: dict[str, Real], frequency_hz: float | None) -> dict[str, Real]:
-    if "frequency_hz" not in table:
-        if frequency_hz is not None:
-            raise ValueError("the file has no frequency_hz column: add one, or omit frequency_hz")
-        return table
-    known = np.unique(table["frequency_hz"])
-    if frequency_hz is None and len(known) == 1:
-        return table
-    nearest = known[np.abs(known - (frequency_hz or 0)).argmin()]
-    if frequency_hz is None or not math.isclose(nearest, frequency_hz, rel_tol=1e-9):
-        listed = [f"{frequency:.10g}" for frequency in known]
-        shown = listed if len(listed) <= 12 else [*listed[:6], "…", *listed[-5:]]
-        raise ValueError(
-            f"frequency_hz must be one of the file's frequencies ({', '.join(shown)}), "
-            f"got {frequency_hz}"
-        )
-    return {name: column[table["frequency_hz"] == nearest] for name, column in table.items()}
-
-
-def _arrange(table: dict[str, Real], frequency_hz: float | None) -> tuple[Complex, Real, Real]:
-    # Counted over all frequencies, so that one cut short does not pass as a smaller array.
-    elements = int(table["port"].max())
-    table = _at_frequency(table, frequency_hz)
-    azimuth, port = table["angle_deg"], table["port"]
-    elevation = table.get("elevation_deg", np.zeros_like(azimuth))
-    order = np.lexsort((port, azimuth, elevation))
-    keys, lines = np.column_stack([elevation, azimuth, port])[order], table["line"][order]
-    if (twice := np.flatnonzero((keys[1:] == keys[:-1]).all(axis=1))).size:
-        first, second = lines[twice[0] : twice[0] + 2]
-        raise ValueError(
-            f"lines {first:.0f} and {second:.0f} give the same port and direction; only the "
-            "columns frequency_hz and elevation_deg can tell such rows apart"
-        )
-    directions, counts = np.unique(keys[:, :2], axis=0, return_counts=True)
-    if (short := np.flatnonzero(counts < elements)).size:
-        raise ValueError(
-            f"azimuth {directions[short[0], 1]:g}° at elevation {directions[short[0], 0]:g}° has "
-            f"{counts[short[0]]} of the {elements} ports: is the file truncated?"
-        )
-    if "real" in table:
-        field = table["real"] + 1j * table["imag"]
-    else:
-        field = 10 ** (table["magnitude_db"] / 20) * np.exp(1j * np.deg2rad(table["phase_deg"]))
-    if not field.any():
-        raise ValueError("the field is zero everywhere")
-    return field[order].reshape(-1, elements), directions[:, 1], directions[:, 0]
+    return value * _UNITS[unit]

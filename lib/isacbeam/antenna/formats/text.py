@@ -2,10 +2,14 @@
 
 import codecs
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TextIO
 
 # 64 ports at 1,001 frequencies take about 130 MB.
 MAX_BYTES = 2**30
+_MAX_LINE = 2**24
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -14,13 +18,18 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# Marks, odd spaces and a typeset minus sign are all invisible to whoever saved the file.
+_PLAIN = str.maketrans({"\ufeff": "", "\u200b": "", "\xa0": " ", "−": "-"})
+
+Lines = Iterator[tuple[int, str]]
 
 
-def read_lines(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> list[str]:
-    """Return a file's lines without their endings. The last is empty if the file ends a line.
+@contextmanager
+def open_lines(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> Iterator[Lines]:
+    """Give a file's numbered lines one at a time, and put its name on every ValueError.
 
     Only ASCII carries data in the formats read here, so an unmarked code page can spoil
-    nothing but a comment. Every error names the file.
+    nothing but a comment.
     """
     file = Path(path).expanduser()
     if not file.exists():
@@ -32,29 +41,41 @@ def read_lines(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> l
             f"{path}: {size / 2**20:,.0f} MiB is past the limit of {max_bytes / 2**20:,.0f} MiB; "
             "export fewer points"
         )
+    with file.open("rb") as raw:
+        head = raw.read(4096)
+    encoding = next((name for mark, name in _MARKS.items() if head.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and head.count(0) > len(head) / 4:
+        # UTF-16 without a mark: ASCII leaves every other byte zero.
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    errors = "surrogateescape" if encoding == "utf-8" else "strict"
     try:
-        text = _decode(file.read_bytes())
-    except UnicodeDecodeError as error:
-        raise ValueError(
-            f"{path}: the file is binary, or {error.encoding} text that is truncated or damaged"
-        ) from None
-    if "\0" in text:
-        raise ValueError(f"{path}: the file holds binary data, not text")
-    # Marks, the DOS end of file and a typeset minus sign are all invisible to whoever saved it.
-    text = text.replace("\ufeff", "").removesuffix("\x1a").replace("−", "-")
-    # str.splitlines would also break a comment at a form feed or a Unicode separator.
-    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
-
-
-def _decode(data: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return data.decode(encoding)
-    head = data[:4096]
-    if head.count(0) > len(head) / 4:  # UTF-16 without a mark: ASCII leaves every other byte zero
-        little = head[1::2].count(0) > head[::2].count(0)
-        return data.decode("utf-16-le" if little else "utf-16-be")
-    try:
-        return data.decode("utf-8")
+        with file.open(encoding=encoding, errors=errors) as text:
+            yield enumerate(_plain_lines(text), 1)
     except UnicodeDecodeError:
-        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        raise ValueError(
+            f"{path}: the file is binary, or {encoding} text that is truncated or damaged"
+        ) from None
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def floats(text: str, line: int) -> list[float]:
+    """Return the numbers that white space separates."""
+    try:
+        return list(map(float, text.split()))
+    except ValueError as error:
+        word = str(error).partition(": ")[2][:40]
+        advice = "; use decimal points, and spaces between numbers" if "," in word else ""
+        raise ValueError(f"line {line} holds {word} where a number belongs{advice}") from None
+
+
+def _plain_lines(text: TextIO) -> Iterator[str]:
+    while line := text.readline(_MAX_LINE):
+        if "\0" in line or len(line) == _MAX_LINE:
+            raise ValueError("the file holds binary data, not lines of text")
+        if not line.isascii():
+            data = line.encode("utf-8", "surrogateescape")
+            if data.decode("utf-8", "replace") != line:
+                line = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+            line = line.translate(_PLAIN)
+        yield line.removesuffix("\x1a")  # the DOS end of file

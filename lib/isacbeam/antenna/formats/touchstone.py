@@ -10,15 +10,17 @@ import os
 import re
 import warnings
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
-from isacbeam._checks import Complex
-from isacbeam.antenna.formats.text import read_lines
+from isacbeam._checks import Complex, Real
+from isacbeam.antenna.formats.text import Lines, floats, open_lines
 
 _UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _OPTIONS = {"unit": tuple(_UNITS), "parameter": tuple("syzgh"), "format": ("ri", "ma", "db")}
+WAVES = ("power", "pseudo", "traveling")
 _KEYWORDS = (
     "version",
     "number of ports",
@@ -43,55 +45,59 @@ class _Point:
 
 
 class TouchstoneFile:
-    """A checked file: its `ports`, its `frequencies_hz`, and S at any one of them."""
+    """A checked file: its `ports`, its `frequencies_hz`, and S at those next to `wanted_hz`."""
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        self._path = path
+    def __init__(self, path: str | os.PathLike[str], wanted_hz: Real, waves: str | None) -> None:
+        self._path, self._wanted_hz = path, wanted_hz
         self._options: dict[str, str] = {}
         self._keywords: dict[str, str] = {}
-        self._waves = ""
+        self._waves = waves
+        self._from_hfss = self._ended = False
         self._own_impedances = False
         self._points: list[_Point] = []
-        lines = read_lines(path)
-        try:
-            start = self._read_header(lines)
+        with open_lines(path) as lines:
+            first = self._read_header(lines)
+            self._unit = _UNITS[self._options.get("unit", "ghz")]
             self._read_layout()
-            self._read_points(lines, start)
-            self._check_complete(lines[-1])
-        except ValueError as error:
-            raise ValueError(f"{path}: {error}") from None
-        self.frequencies_hz = np.array([point.frequency for point in self._points])
-        self.frequencies_hz *= _UNITS[self._options.get("unit", "ghz")]
+            self._check_complete(self._read_points(chain([first], lines)))
+        self.frequencies_hz = np.array([point.frequency * self._unit for point in self._points])
 
-    def scattering(self, index: int, source_ohm: float) -> Complex:
-        """Return the (ports, ports) S-matrix of one point, referred to `source_ohm`."""
+    def scattering(self, index: int, source_ohm: Complex) -> Complex:
+        """Return the (ports, ports) S-matrix of one point, in power waves on each `source_ohm`."""
         from skrf import network
 
-        point = self._points[index]
+        point, sources = self._points[index], source_ohm[None]
         parameter = self._options.get("parameter", "s")
         where = f"{self._path}: the point on line {point.line}"
-        data, reference, waves = self._matrix(point), self._reference, "power"
+        data, reference = self._matrix(point), np.broadcast_to(self._reference, self.ports)
         if point.impedances:
             reference = np.array(point.impedances).view(complex)
             # HFSS's terminal data gives a whole matrix, whose diagonal belongs to the ports.
             reference = reference[:: self.ports + 1 if len(reference) > self.ports else 1]
-            waves = "traveling"
-        if not (np.isfinite(data).all() and np.isfinite(reference).all() and reference.all()):
+        if not ((abs(data) < 1e30).all() and (abs(reference) < 1e30).all() and reference.all()):
             raise ValueError(f"{where} holds NaN, infinity or a port impedance of zero")
-        if parameter == "s" and (reference == source_ohm).all():
+        waves = self._waves or ("traveling" if point.impedances else "power")
+        if parameter == "s" and (reference == source_ohm).all() and not reference.imag.any():
             return data[0]
+        # The definitions of S differ by about the phase of the reference impedance.
+        stated = self._waves or (self._from_hfss and point.impedances)
+        if parameter == "s" and not stated and np.abs(np.angle(reference)).max() > 0.01:
+            self._warn(
+                f"its port impedances are complex, and it does not say how S is defined; {waves} "
+                f"waves are assumed. Pass waves={waves!r} or another of {WAVES}, or export it "
+                "renormalised to 50 Ω"
+            )
         # Version 1 stores Z / R and Y · R; version 2 stores ohms and siemens.
         scale = 1 if self._keywords else np.sqrt(np.outer(self._reference, self._reference))
         try:
-            if parameter == "z":
-                return network.z2s(data * scale, source_ohm)[0]
-            if parameter == "y":
-                return network.y2s(data / scale, source_ohm)[0]
-            return network.renormalize_s(
-                data, reference[None], source_ohm, s_def_old=self._waves or waves
-            )[0]
-        except np.linalg.LinAlgError:
-            raise ValueError(f"{where} has no S-matrix at {source_ohm:g} Ω") from None
+            with np.errstate(divide="raise", over="raise", invalid="raise"):
+                if parameter == "z":
+                    return network.z2s(data * scale, sources)[0]
+                if parameter == "y":
+                    return network.y2s(data / scale, sources)[0]
+                return network.renormalize_s(data, reference[None], sources, s_def_old=waves)[0]
+        except (np.linalg.LinAlgError, FloatingPointError):
+            raise ValueError(f"{where} has no S-matrix at these impedances") from None
 
     def _matrix(self, point: _Point) -> Complex:
         """Return a point's numbers as a (1, ports, ports) matrix, unscaled whatever they are."""
@@ -109,39 +115,40 @@ class TouchstoneFile:
         with np.errstate(all="ignore"):  # the caller refuses what is not finite
             return Touchstone(text).s
 
-    def _read_header(self, lines: list[str]) -> int:
-        """Collect the options and keywords, and return the index of the first line of data."""
+    def _read_header(self, lines: Lines) -> tuple[int, str]:
+        """Collect the options and keywords, and return the first line of data."""
         keyword = ""
-        for index, line in enumerate(lines):
+        for number, line in lines:
             text, _, comment = (part.strip() for part in line.lower().partition("!"))
             if found := re.search("uses the (power|pseudo|traveling) definition", comment):
-                self._waves = found[1]
+                self._waves = self._waves or found[1]
+            self._from_hfss |= "hfss" in comment
             self._own_impedances |= comment.startswith("data is not renormalized")
             name, value = _keyword(text)
             if keyword == "begin information":
                 keyword = "" if name == "end information" else keyword
             elif text.startswith("#"):
-                self._read_options(text, index + 1)
+                self._read_options(text, number)
             elif name == "mixed-mode order":
                 raise ValueError("mixed-mode data is not supported; export single-ended ports")
             elif name in self._keywords:
-                raise ValueError(f"line {index + 1} repeats [{name.title()}], which is ambiguous")
+                raise ValueError(f"line {number} repeats [{name.title()}], which is ambiguous")
             elif name in (*_KEYWORDS, "begin information"):
                 keyword = name
                 self._keywords[name] = value
             elif name in ("end", "noise data"):
                 break
             elif name:
-                raise ValueError(f"line {index + 1} has an unknown keyword, [{name:.40}]")
+                raise ValueError(f"line {number} has an unknown keyword, [{name:.40}]")
             elif keyword == "reference":  # its values may run over several lines
                 self._keywords[keyword] += f" {text}"
             elif text and not self._options:
                 raise ValueError(
-                    f"not a Touchstone file: line {index + 1}, {line.strip()[:40]!r}, comes "
+                    f"not a Touchstone file: line {number}, {line.strip()[:40]!r}, comes "
                     "before any option line such as '# GHz S MA R 50'"
                 )
             elif text:
-                return index
+                return number, line
         raise ValueError("no network data: the file is empty, truncated, or not Touchstone")
 
     def _read_options(self, text: str, line: int) -> None:
@@ -192,40 +199,48 @@ class TouchstoneFile:
             2 * self.ports if self._shape == "full" else self.ports + 1
         )
 
+        if self._options["r"].split() == ["r"]:  # scikit-rf leaves the values to its comments
+            self._own_impedances, self._options["r"] = True, ""
         given = keywords.get("reference", (self._options["r"] or "r 50").replace("r", "", 1))
         try:
             self._reference = np.array([complex(word) for word in given.split()])
         except ValueError:
             self._reference = np.array([])
         counts = (self.ports,) if "reference" in keywords else (1, self.ports)
-        if len(self._reference) not in counts or not (self._reference.real > 0).all():
+        if (
+            len(self._reference) not in counts
+            or not ((self._reference.real > 0) & (abs(self._reference) < 1e30)).all()
+        ):
             raise ValueError(
                 f"the reference impedance {given.strip()[:40]!r} does not give a positive number "
                 f"of ohms for each of the {self.ports} ports"
             )
 
-    def _read_points(self, lines: list[str], start: int) -> None:
+    def _read_points(self, lines: Lines) -> str:
+        """Collect the points, and return the last line that was read."""
         in_impedances = False
-        for number, line in enumerate(lines[start:], start + 1):
+        for number, line in lines:
             text, _, comment = (part.strip() for part in line.lower().partition("!"))
             if text.startswith("#"):
                 self._read_options(text, number)
             elif _keyword(text)[0] in ("end", "noise data"):
-                return
+                self._ended = True
+                break
             elif text:
                 in_impedances = False
-                values = _floats(text, number)
+                values = floats(text, number)
                 if self._is_noise(values):
-                    return
+                    break
                 self._add_row(text, values, number)
             elif comment and (in_impedances or comment.startswith("port impedance")):
                 try:
-                    values = _floats(comment.removeprefix("port impedance"), number)
+                    values = floats(comment.removeprefix("port impedance"), number)
                 except ValueError:  # an ordinary comment
                     in_impedances = False
                 else:
                     in_impedances = True
                     self._points[-1].impedances += values
+        return line
 
     def _is_noise(self, values: list[float]) -> bool:
         """Version 1 marks a two-port's noise data only by going back in frequency."""
@@ -236,6 +251,10 @@ class TouchstoneFile:
     def _add_row(self, text: str, values: list[float], line: int) -> None:
         if not self._points or self._points[-1].numbers == self._numbers:
             self._points.append(_Point(line, values[0]))
+            if len(self._points) > 2:  # keep the text only of points next to a wanted frequency
+                low, _, high = (point.frequency * self._unit for point in self._points[-3:])
+                if not ((low < self._wanted_hz) & (self._wanted_hz < high)).any():
+                    self._points[-2].rows = []
         point = self._points[-1]
         point.rows.append(text)
         point.numbers += len(values)
@@ -246,7 +265,7 @@ class TouchstoneFile:
                 "numbers for each frequency: the file is truncated or has another number of ports"
             )
         previous = self._points[-2].frequency if len(self._points) > 1 else -np.inf
-        if not (previous < point.frequency < np.inf and point.frequency >= 0):
+        if not (previous < point.frequency < 1e30 and point.frequency >= 0):
             raise ValueError(
                 f"frequencies must increase from zero or above, but line {line} has "
                 f"{point.frequency:g}; a file may hold only one sweep"
@@ -267,17 +286,25 @@ class TouchstoneFile:
                     f"but the file holds {len(self._points)}"
                 )
         if any(point.impedances for point in self._points) or (
-            self._own_impedances and not self._options["r"]
+            self._own_impedances and not self._options["r"] and "reference" not in self._keywords
         ):
             for point in self._points:
                 if len(point.impedances) not in (2 * self.ports, 2 * self.ports**2):
                     raise ValueError(
-                        f"the point on line {point.line} lacks a full '! Port Impedance' comment: "
-                        "the file is truncated, or must be exported again renormalised to 50 Ω"
+                        f"the point on line {point.line} lacks a full '! Port Impedance' comment "
+                        "for its reference impedance: the file is truncated, or must be exported "
+                        "again renormalised to 50 Ω"
                     )
+        elif self._own_impedances and self._options.get("parameter", "s") == "s":
+            self._warn(
+                "it says that it is not renormalised, but lists no port impedances, so its stated "
+                "reference is used. Export it renormalised; if it already is, delete that comment"
+            )
         # A cut inside the very last number leaves a valid file. Only its length gives it away.
         *others, final = (len(word.lstrip("+-")) for word in " ".join(last.rows).split()[1:])
-        if last_line.lower().lstrip() == last.rows[-1] and final < min(others):
+        if self._keywords and not self._ended:
+            self._warn("it may be truncated: version 2 must close with [End]. Export it again")
+        elif last_line.lower().lstrip() == last.rows[-1] and final < min(others):
             self._warn("it may be truncated: it stops on a short number, with no line ending")
 
     def _warn(self, message: str) -> None:
@@ -294,12 +321,3 @@ def _whole(keywords: dict[str, str], name: str) -> int:
     if not re.fullmatch(r"0*[1-9][0-9]{0,8}", keywords.get(name, "")):
         raise ValueError(f"[{name.title()}] must be given, as a positive whole number")
     return int(keywords[name])
-
-
-def _floats(text: str, line: int) -> list[float]:
-    try:
-        return list(map(float, text.split()))
-    except ValueError as error:
-        word = str(error).partition(": ")[2][:40]
-        advice = "; use decimal points, and spaces between numbers" if "," in word else ""
-        raise ValueError(f"line {line} holds {word} where a number belongs{advice}") from None

@@ -1,0 +1,137 @@
+"""Fields between their samples: fit each port's phase centre, take it out, interpolate the rest.
+
+A port at r turns its phase by 2π r·u over the directions u, far too fast for a table's steps.
+What is left varies as slowly as one element's pattern.
+"""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from isacbeam._checks import Complex, Real
+
+# A wider gap between samples is a hole in the table, as between the planes of two cuts.
+WIDEST_STEP_DEG = 30
+_SAME_DEG = 1e-6
+_POINTS = 6
+
+
+def unit_vectors(first_deg: Real, second_deg: Real, *, spherical: bool = False) -> Real:
+    """Return (..., 3) directions from azimuth and elevation, or from θ and φ if `spherical`."""
+    a, b = np.deg2rad(np.broadcast_arrays(first_deg, second_deg))
+    if spherical:
+        return np.stack([np.sin(a) * np.cos(b), np.sin(a) * np.sin(b), np.cos(a)], -1)
+    return np.stack([-np.sin(a) * np.cos(b), -np.sin(b), np.cos(a) * np.cos(b)], -1)
+
+
+def advance(toward: Real, places: Real) -> Complex:
+    """Return exp(j2π r·u), (..., N), for sources at (N, 3) `places` in wavelengths."""
+    return np.exp(2j * np.pi * (toward @ places.T))
+
+
+def fit_phase_centres(toward: Real, field: Complex, guesses: Real) -> Real:
+    """Return the (N, 3) points whose phase best explains the steps between neighbouring samples.
+
+    The phase of a long step may have wrapped, so short steps are fitted first.
+    """
+    start = np.random.default_rng(0).permutation(len(toward))[:500]
+    end = KDTree(toward).query(toward[start], range(1, min(len(toward), 7) + 1))[1].ravel()
+    start = start.repeat(len(end) // len(start))
+    steps = 2 * np.pi * (toward[end] - toward[start])
+    length = np.linalg.norm(steps, axis=1)
+    centres = np.array(guesses)
+    for port, column in enumerate(field.T):
+        turns = column[end] * column[start].conj()
+        # A neighbour's centre is the better start where the steps are all long, as in a cut.
+        starts = np.array([np.zeros(3), centres[port], centres[port - 1]])
+        centre = starts[(turns @ np.exp(-1j * steps @ starts.T)).real.argmax()]
+        for share in (1 / 8, 1 / 4, 1 / 2, 1, 1):
+            weight = np.sqrt(np.abs(turns)) * (length <= share * length.max())
+            left = np.angle(turns * np.exp(-1j * steps @ centre))
+            centre = centre + np.linalg.lstsq(steps * weight[:, None], left * weight, 0.02)[0]
+        centres[port] = centre
+    return centres
+
+
+class Grid:
+    """Samples at every pairing of two angles, interpolated by a quintic along each of them.
+
+    `field` is (M, N), and `centres` are its own. A table with pairings missing covers nothing.
+    """
+
+    def __init__(self, angles_deg: Real, field: Complex, centres: Real, *, spherical: bool) -> None:
+        self.spherical = spherical
+        self.axes, places = zip(
+            *(np.unique(a.round(9) % 360, return_inverse=True) for a in angles_deg.T), strict=True
+        )
+        shape = len(self.axes[0]), len(self.axes[1])
+        nodes, first = np.unique(np.ravel_multi_index(places, shape), return_index=True)
+        self.complete = len(nodes) == shape[0] * shape[1]
+        if self.complete:
+            toward = unit_vectors(*angles_deg[first].T, spherical=spherical)
+            self.smooth = field[first].reshape(*shape, -1)
+            for port, centre in enumerate(centres):
+                self.smooth[..., port] *= advance(toward, -centre[None]).reshape(shape)
+
+    def locate(self, toward: Real) -> tuple[Real, np.ndarray]:
+        """Return (2, M) angles as the table counts them, and which of them it covers."""
+        x, y, z = toward.T
+        # Each direction has two names, and a table may hold either.
+        if self.spherical:
+            one = np.rad2deg([np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)])
+            other = np.array([-one[0], one[1] + 180])
+        else:
+            one = np.rad2deg([np.arctan2(-x, z), np.arctan2(-y, np.hypot(x, z))])
+            other = np.array([one[0] + 180, 180 - one[1]])
+        inside = [
+            _stencil(self.axes[0], a)[1].any(1) & _stencil(self.axes[1], b)[1].any(1)
+            for a, b in (one, other)
+        ]
+        return np.where(inside[0], one, other), np.asarray(inside[0] | inside[1]) & self.complete
+
+    def interpolate(self, angles_deg: Real) -> tuple[Complex, Real]:
+        """Return the (M, N) field less its centres' phase, and an estimate of each row's error.
+
+        The estimate is by cross-validation: the change when the nearest sample is withheld,
+        scaled down from its full size midway between samples to zero on one.
+        """
+        first, second = (_stencil(*pair) for pair in zip(self.axes, angles_deg, strict=True))
+        field = self._sum(first[0], first[1], second[0], second[1])
+        error = np.linalg.norm(self._sum(first[0], first[2], second[0], second[1]), axis=1)
+        error += np.linalg.norm(self._sum(first[0], first[1], second[0], second[2]), axis=1)
+        return field, error
+
+    def _sum(self, rows: np.ndarray, across: Real, columns: np.ndarray, along: Real) -> Complex:
+        total = np.zeros((len(rows), self.smooth.shape[2]), complex)
+        for i, j in zip(*np.nonzero(np.outer(across.any(0), along.any(0))), strict=True):
+            total += (across[:, i] * along[:, j])[:, None] * self.smooth[rows[:, i], columns[:, j]]
+        return total
+
+
+def _stencil(axis: Real, angles_deg: Real) -> tuple[np.ndarray, Real, Real]:
+    """Return the samples around each angle, their weights, and weights that give the error.
+
+    The axis is a circle. No stencil reaches over a hole, and in a hole all weights are zero.
+    """
+    nodes = np.concatenate([axis - 360, axis, axis + 360])
+    run = np.cumsum(np.diff(nodes, prepend=-np.inf) > WIDEST_STEP_DEG + _SAME_DEG)
+    at = angles_deg % 360
+    above = np.searchsorted(nodes, at).clip(1, len(nodes) - 1)
+    nearest = above - (at - nodes[above - 1] < nodes[above] - at)
+    distance = np.abs(at - nodes[nearest])
+    exact = distance <= _SAME_DEG
+    between = (run[above - 1] == run[above]) & ~exact
+    low, high = np.searchsorted(run, run[nearest]), np.searchsorted(run, run[nearest], "right")
+    start = np.maximum(np.minimum(above - _POINTS // 2, high - _POINTS), low)
+    index = start[:, None] + np.arange(_POINTS)
+    used, closest = (index < high[:, None]) & between[:, None], index == nearest[:, None]
+    index = index.clip(max=len(nodes) - 1)
+    weights = _lagrange(nodes[index], used, at)
+    change = weights - _lagrange(nodes[index], used & ~closest, at)
+    share = 2 * distance / (nodes[above] - nodes[above - 1])
+    return index % len(axis), weights + (closest & exact[:, None]), change * share[:, None]
+
+
+def _lagrange(nodes: Real, used: np.ndarray, at: Real) -> Real:
+    pairs = used[:, :, None] & used[:, None] & ~np.eye(_POINTS, dtype=bool)
+    gaps = np.where(pairs, nodes[:, :, None] - nodes[:, None], 1)
+    return used * np.where(pairs, (at[:, None] - nodes)[:, None] / gaps, 1).prod(axis=2)
