@@ -20,6 +20,14 @@ class Constraints(NamedTuple):
     shares: Real  # (C, 1 + K)
     levels: Real  # (C,)
 
+    def followed_by(self, others: "Constraints") -> "Constraints":
+        """Return these rows and then the others."""
+        return Constraints._make(np.concatenate(pair) for pair in zip(self, others, strict=True))
+
+    def first(self, count: int) -> "Constraints":
+        """Return the first rows."""
+        return Constraints._make(part[:count] for part in self)
+
 
 class LeastPower(NamedTuple):
     """The objective −min vᴴ R v, over every v in any of these balls."""
@@ -85,7 +93,7 @@ class Problem:
         users = Constraints(self.channels, self.channel_radii, shares, self.noise)
         if self.constraints is None:
             return users
-        return Constraints(*map(np.concatenate, zip(users, self.constraints, strict=True)))
+        return users.followed_by(self.constraints)
 
 
 @dataclass(frozen=True, eq=False)
