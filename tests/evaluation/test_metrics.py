@@ -1,3 +1,6 @@
+import tracemalloc
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -41,6 +44,35 @@ def test_mismatches_have_the_stated_norm_and_repeat():
     assert_allclose(np.linalg.norm(stack, 2, axis=(1, 2)), 0.1)
     assert_array_equal(stack[:7], ib.random_mismatches(5, mismatch_db=-20, draws=7))
     assert not np.allclose(stack, ib.random_mismatches(5, mismatch_db=-20, draws=30, seed=1))
+
+
+def test_angle_weights_weight_the_matching_error():
+    weights = np.arange(19.0)
+    scenario = replace(SCENARIO, angle_weights=weights)
+    stack = ib.random_mismatches(5, draws=3)
+    expected = [(by_hand(d)[0] - SCENARIO.desired) ** 2 @ weights / weights.sum() for d in stack]
+    assert_allclose(ib.matching_mse(BEAMS, scenario=scenario, mismatch=stack), expected)
+    assert_allclose(ib.monte_carlo(BEAMS, scenario=scenario, draws=3).mse, expected)
+
+
+def test_batches_meet_the_draws_of_one_stream():
+    stack = np.random.default_rng([7, 1]).normal(size=(1500, 5, 5, 2)).view(complex)[..., 0]
+    stack *= 10 ** (-12 / 20) / np.linalg.norm(stack, 2, axis=(1, 2), keepdims=True)
+    assert_allclose(ib.random_mismatches(5, draws=1500, seed=7), stack)
+    result = ib.monte_carlo(BEAMS, draws=1500, seed=7)
+    assert_allclose(result.patterns, ib.beampattern(BEAMS, mismatch=stack))
+    assert_allclose(result.sinr_db, ib.sinr_db(BEAMS, mismatch=stack))
+
+
+@pytest.mark.parametrize(("elements", "draws"), [(16, 10_000), (256, 24)])
+def test_monte_carlo_needs_little_more_memory_than_its_result(elements, draws):
+    scenario = ib.paper_scenario(elements=elements, angles=9, coupling="none")
+    beams = ib.Beamformers(scenario, scenario.channels.T / elements)
+    tracemalloc.start()
+    ib.monte_carlo(beams, draws=draws)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 15e6 < 16 * draws * elements**2
 
 
 def test_reference_case_under_mismatch():

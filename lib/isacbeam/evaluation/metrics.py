@@ -1,6 +1,8 @@
 """Beampattern, matching MSE and SINR on the coupled array, and the paper's Monte Carlo."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,9 +34,16 @@ def beampattern(
 def matching_mse(
     signal: Signal, *, scenario: Scenario | None = None, mismatch: ArrayLike | None = None
 ) -> Real | float:
-    """Return the mean of (P_d − P)² over the angles. The arguments are those of `beampattern`."""
-    pattern = beampattern(signal, scenario=scenario, mismatch=mismatch)
-    return np.mean((scenario_for(signal, scenario).desired - pattern) ** 2, axis=-1)
+    """Return the mean of (P_d − P)² over the angles, under the scenario's `angle_weights`.
+
+    The arguments are those of `beampattern`.
+    """
+    scenario = scenario_for(signal, scenario)
+    return _mse(scenario, beampattern(signal, scenario=scenario, mismatch=mismatch))
+
+
+def _mse(scenario: Scenario, patterns: Real) -> Real:
+    return np.average((scenario.desired - patterns) ** 2, axis=-1, weights=scenario.angle_weights)
 
 
 def sinr_db(
@@ -58,12 +67,31 @@ def random_mismatches(
 
     One seed gives the same directions at every level, and more draws extend fewer.
     """
-    size = _checks.radius("mismatch_db", mismatch_db)
-    shape = (_checks.count("draws", draws), _checks.count("elements", elements), elements)
+    elements, draws = _checks.count("elements", elements), _checks.count("draws", draws)
+    _checks.fits(f"draws={draws} and elements={elements}", 48 * draws * elements**2)
+    return next(_mismatches(elements, mismatch_db, draws, seed, batch=draws))
+
+
+def _mismatches(n: int, mismatch_db: float, draws: int, seed: int, batch: int) -> Iterator[Complex]:
+    """Yield the same matrices in the same order, whatever the size of a `batch`."""
+    size, seed = _checks.radius("mismatch_db", mismatch_db), _checks.count("seed", seed, 0)
+    norms = _norms(n, draws, seed, batch)
+    for matrices, norm in zip(_gaussians(n, draws, seed, batch), norms, strict=True):
+        yield size * matrices / norm
+
+
+def _gaussians(n: int, draws: int, seed: int, batch: int) -> Iterator[Complex]:
     # A stream apart from the channels', which an equal seed would otherwise repeat.
-    rng = np.random.default_rng([_checks.count("seed", seed, 0), 1])
-    matrices = rng.normal(size=(*shape, 2)).view(complex)[..., 0]
-    return size * matrices / np.linalg.norm(matrices, 2, axis=(1, 2), keepdims=True)
+    rng = np.random.default_rng([seed, 1])
+    for done in range(0, draws, batch):
+        yield rng.normal(size=(min(batch, draws - done), n, n, 2)).view(complex)[..., 0]
+
+
+@lru_cache(maxsize=8)
+def _norms(n: int, draws: int, seed: int, batch: int) -> list[Real]:
+    """These take most of a simulation's time, and every design and level needs the same ones."""
+    stacks = _gaussians(n, draws, seed, batch)
+    return [np.linalg.norm(stack, 2, axis=(1, 2), keepdims=True) for stack in stacks]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,15 +141,21 @@ def monte_carlo(
 ) -> MonteCarlo:
     """Evaluate under `random_mismatches`. One Δ perturbs steering vectors and channels alike.
 
-    The draws depend on the seed and N alone, so every design meets the same ones.
+    The draws depend on the seed and N alone, so every design meets the same ones. They are made
+    in batches, so memory grows only with the result: 8 (M + K + 1) bytes a draw. The
+    scenario's `channel_error_db` is not drawn.
     """
     scenario = scenario_for(signal, scenario, same_users=True)
-    stack = random_mismatches(scenario.elements, mismatch_db=mismatch_db, draws=draws, seed=seed)
-    # In batches, which bounds the memory on fine grids.
-    batches = np.array_split(stack, min(draws, 1 + draws * scenario.steering.size // 100_000))
-    patterns = np.concatenate([beampattern(signal, scenario=scenario, mismatch=b) for b in batches])
-    mse = np.mean((scenario.desired - patterns) ** 2, axis=1)
-    return MonteCarlo(patterns, mse, sinr_db(signal, scenario=scenario, mismatch=stack))
+    draws, (angles, n) = _checks.count("draws", draws), scenario.steering.shape
+    _checks.fits(f"draws={draws}", 8 * draws * (angles + scenario.users + 1))
+    patterns, mse = np.empty((draws, angles)), np.empty(draws)
+    sinrs, batch = np.empty((draws, scenario.users)), 1 + 50_000 // (n * (n + angles))
+    for index, stack in enumerate(_mismatches(n, mismatch_db, draws, seed, batch)):
+        rows = slice(index * batch, (index + 1) * batch)
+        patterns[rows] = beampattern(signal, scenario=scenario, mismatch=stack)
+        mse[rows] = _mse(scenario, patterns[rows])
+        sinrs[rows] = sinr_db(signal, scenario=scenario, mismatch=stack)
+    return MonteCarlo(patterns, mse, sinrs)
 
 
 def scenario_for(
