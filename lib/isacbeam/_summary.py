@@ -1,9 +1,14 @@
 """Results that show as a short table, in a terminal and in a notebook."""
 
 import re
+import sys
 from collections.abc import Iterable
 from html import escape
 from typing import Any
+
+# Windows writes pipes and files in cp1252, which has none of these.
+_SPELT = {"η": "eta", "Γ": "Gamma", "ε": "epsilon", "Δ": "Delta", "λ": "lambda", "Ω": "ohm"}
+_SPELT |= {"′": "'", "−": "-", "≤": "<=", "≥": ">="}
 
 
 class Summarised:
@@ -15,6 +20,7 @@ class Summarised:
 
     def __repr__(self) -> str:
         title, rows = self._summary()
+        title, rows = _printable(title), {_printable(k): _printable(v) for k, v in rows.items()}
         width = max(map(len, rows))
         return "\n".join([title, *(f"  {label:{width}}  {value}" for label, value in rows.items())])
 
@@ -28,6 +34,13 @@ class Summarised:
         )
         head = f'<thead><tr><th colspan="2" {left}>{escape(title)}</th></tr></thead>'
         return f'<table class="table">{head}<tbody>{body}</tbody></table>'
+
+
+def _printable(text: str) -> str:
+    """Spell out our own symbols, and escape whatever else the output stream would refuse."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    spelt = "".join(_SPELT.get(letter, letter) for letter in text)
+    return spelt.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def minus(value: Any, style: str = "") -> str:
