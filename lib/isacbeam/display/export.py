@@ -6,6 +6,7 @@ import io
 import os
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -111,7 +112,9 @@ def _series(axes: Axes) -> Iterator[tuple[str, ArrayLike]]:
     for line in axes.lines:
         points = np.array(line.get_xydata(), dtype=float)
         # A mark pinned to the frame, such as axvline's, has only one coordinate that is data.
-        is_data = line.get_transform().contains_branch_separately(axes.transData)
+        place: Any = line.get_transform()  # older Matplotlib misspells the method below
+        within = getattr(place, "contains_branch_separately", None)
+        is_data = (within or place.contains_branch_seperately)(axes.transData)
         points[:, np.logical_not(is_data)] = np.nan
         yield str(line.get_label()), points
     for bars in axes.containers:
