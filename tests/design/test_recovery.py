@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import isacbeam as ib
-from isacbeam.solvers import structured
+from isacbeam.solvers import direct, structured
 
 SMALL = ib.paper_scenario(elements=6, angles=31)
 
@@ -55,8 +55,36 @@ def test_the_penalty_takes_over_where_the_papers_recovery_fails(awkward):
 
 def test_failure_is_reported(awkward, monkeypatch):
     monkeypatch.setattr(structured, "solve", lambda _: None)
+    assert ib.beamformers(awkward).method == "direct"
+    monkeypatch.setattr(direct, "solve", lambda *_, **__: None)
     with pytest.raises(ib.RecoveryError, match="found no beamformers"):
         ib.beamformers(awkward)
+
+
+@pytest.mark.slow
+def test_weights_exist_for_a_target_of_60_db():
+    scenario = ib.paper_scenario(elements=8, angles=61, coupling="voltage")
+    design = ib.robust_design(replace(scenario, noise_power=1e-9), 60, -100)
+    assert ib.certify(ib.beamformers(design)).passed
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_design_built_by_hand_keeps_its_constraint_or_says_so():
+    plain = ib.robust_design(SMALL, 5, -30)
+    dark = replace(SMALL, desired=np.where(SMALL.angles_deg > 0, 0, SMALL.desired))
+    made = ib.robust_design(dark, 5, -30)
+    matrices = {"covariance": made.covariance, "user_covariances": made.user_covariances}
+    own = ib.Design(SMALL, "robust", 5, -30, **matrices, objective=made.objective, solver="mine")
+    for design in own, replace(plain, **matrices):
+        with pytest.warns(ib.DesignWarning, match="may be lost"):
+            ib.beamformers(design)
+    level = 1.01 * ib.certify(own).pattern_upper[17]
+    named = replace(own, constraints=[ib.Ceiling(SMALL.steering[17], level)])
+    assert ib.beampattern(ib.beamformers(named))[17] < level < ib.beampattern(plain)[17]
+
+    beams = ib.beamformers(made)  # of rank one, so nothing has to change
+    whole = replace(own, covariance=beams.covariance, user_covariances=beams.user_covariances)
+    assert_allclose(ib.beamformers(whole).covariance, beams.covariance, atol=1e-12)
 
 
 def test_simulated_symbols_confirm_the_sinr_formula():

@@ -81,10 +81,32 @@ def test_changed_inputs_are_solved_again(solves, tmp_path):
     assert len(solves) == 4
 
 
+def test_constraints_and_objectives_are_part_of_an_entry(tmp_path):
+    rows = SCENARIOS[0].steering
+    nudged = rows[7].copy()
+    nudged[2] += 1e-15
+    changes = [
+        {"constraints": [ib.Ceiling(rows[7], 0.5)]},
+        {"constraints": [ib.Ceiling(nudged, 0.5)]},
+        {"constraints": [ib.Floor(rows[7], 0.5)]},
+        {"objective": ib.LeastPowerObjective(rows[5])},
+        {"objective": ib.LiuObjective(rows[5])},
+    ]
+    points = [{**POINTS[0], "tolerance": 0.1, **change} for change in changes]
+    first = run(points, cache=tmp_path)
+    assert len(list(tmp_path.iterdir())) == len(points)
+    assert_same(again := run(points, cache=tmp_path), first)
+    assert isinstance(again[0].result.constraints[0], ib.Ceiling)
+    assert_array_equal(again[3].result.criterion.steering, rows[5:6])
+    own = ib.ConvexObjective(np.trace, np.ones_like)
+    with pytest.raises(ValueError, match="objective of your own"):
+        run([{**POINTS[0], "objective": own}], cache=tmp_path)
+
+
 def test_a_changed_library_is_solved_again(solves, tmp_path, monkeypatch):
     monkeypatch.setattr(cache, "SOURCE", shutil.copytree(cache.SOURCE, tmp_path / "source"))
     run(POINTS[:1], cache=tmp_path / "cache")
-    with (cache.SOURCE / "solvers" / "newton.py").open("a") as file:
+    with (cache.SOURCE / "solvers" / "problem.py").open("a") as file:
         file.write("\n")
     run(POINTS[:1], cache=tmp_path / "cache")
     assert len(solves) == 2

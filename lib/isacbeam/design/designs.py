@@ -17,7 +17,7 @@ from isacbeam.design.recovery import starting_weights
 from isacbeam.design.results import Design
 from isacbeam.errors import InfeasibleError, NumericalError, warn
 from isacbeam.scenario import Scenario
-from isacbeam.solvers import structured
+from isacbeam.solvers import direct, structured
 from isacbeam.solvers.problem import Problem
 
 
@@ -125,10 +125,10 @@ def max_sinr_db(
 ) -> float:
     """Return the highest SINR that a design can give all users at once.
 
-    The figure is proven feasible. The structured solver gives it to 0.001 dB, as the limit for
-    covariances: robust beamformers of rank one may reach less. The direct solver reaches it with
-    weights, and warns unless it proves that the limit is within 0.5 dB. It is minus infinity if
-    the error can cancel a channel or the constraints cannot be met, and infinity without users.
+    It is the limit for covariances: robust beamformers of rank one may reach less. The figure is
+    proven feasible, and within 0.001 dB of the limit by the structured solver. The direct solver
+    aims for 0.01 dB, and warns if it cannot prove 0.1 dB. The result is minus infinity if the
+    error can cancel a channel or the constraints cannot be met, and infinity without users.
 
     Args:
         scenario: The array, users and power limit. The desired pattern plays no part.
@@ -151,8 +151,8 @@ def max_sinr_db(
     name = _limit_solver(problem, solver)
     low, high = routes.target_limit_db(problem, name)
     if high > low + 0.01 and (name == "structured" or low == -np.inf):
-        raise NumericalError(f"Rounding hides the highest SINR: {_between(low, high)}.")
-    if high > low + 0.5:
+        raise NumericalError(f"The highest SINR could not be found: {_between(low, high)}.")
+    if high > low + 0.1:
         warn(f"The highest SINR is only bracketed: {_between(low, high)}. This is the lower end.")
     return low
 
@@ -174,9 +174,11 @@ def is_feasible(
     """
     model = _model(scenario, kind, error_db, constraints)
     problem = model.problem(_targets(sinr_db, scenario))
-    if (name := _limit_solver(problem, "auto")) == "structured":
+    if _limit_solver(problem, "auto") == "structured":
         return structured.feasible(problem)
-    return routes.solve(model, _one_angle(problem), name, tolerance=np.inf) is not None
+    if (verdict := direct.feasible(problem)) is None:
+        raise NumericalError("The targets are too close to the limit to tell if they can be met.")
+    return verdict
 
 
 def design_for(
@@ -242,14 +244,9 @@ def _targets(sinr_db: ArrayLike, scenario: Scenario) -> Real:
     return targets
 
 
-def _one_angle(problem: Problem) -> Problem:
-    """Feasibility does not depend on the pattern, so the grid need not count in the size."""
-    first = {name: getattr(problem, name)[:1] for name in ("steering", "steering_radii", "desired")}
-    return replace(problem, **first)
-
-
 def _limit_solver(problem: Problem, solver: str) -> str:
-    return routes.choose(_one_angle(problem), solver if solver in routes.OWN else "auto")[0]
+    gridless = replace(problem, steering=problem.steering[:0])  # the pattern plays no part
+    return routes.choose(gridless, solver if solver in routes.OWN else "auto")[0]
 
 
 def _infeasible(model: Model, problem: Problem, solver: str) -> InfeasibleError:
@@ -257,7 +254,8 @@ def _infeasible(model: Model, problem: Problem, solver: str) -> InfeasibleError:
     low, high = routes.target_limit_db(problem, name)
     if (problem.channel_radii >= 1).any():
         reason = "The uncertainty can cancel a user's channel, so no SINR at all is guaranteed."
-    elif high == -np.inf:
+    elif high == -np.inf or not model.scenario.users:
+        low = -np.inf
         reason = "The constraints and the power limit cannot all be met, whatever the targets."
     elif low == -np.inf and model.constraints:
         reason = "No design was found at any lower SINR either, so relax the constraints."

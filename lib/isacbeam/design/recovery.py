@@ -56,9 +56,9 @@ def beamformers(design: Design, *, method: str = "auto") -> Beamformers:
             beams = _complete(design, model, users.T, design.covariance, name, design.objective)
     if beams is None:
         beams = _solved_again(design, model, method)
-        # An objective that is not the covariance's own betrays a design that was edited.
-        value = model.objective(design.covariance)
-        if design.constraints is None or not np.isclose(value, design.objective, 1e-3, 0):
+        # In a solver's design, an objective that is not the covariance's own betrays an edit.
+        stale = not np.isclose(model.objective(design.covariance), design.objective, 1e-3, 0)
+        if design.constraints is None or (stale and design.bound is not None):
             _warn_of_loss("The weights come from solving the problem again")
     elif design.constraints is None and moved > 1e-6:
         _warn_of_loss("The weights keep R, but move power from the users' R_k to sensing")

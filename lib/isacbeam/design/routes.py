@@ -12,13 +12,8 @@ from isacbeam import _checks
 from isacbeam._checks import Complex
 from isacbeam.design.model import Model
 from isacbeam.errors import NumericalError, warn
-from isacbeam.solvers import structured
+from isacbeam.solvers import direct, structured
 from isacbeam.solvers.problem import Convex, Problem, Solution
-
-try:
-    from isacbeam.solvers import direct
-except ImportError:
-    direct = None
 
 OWN = ("auto", "structured", "direct")
 SOLVERS = (*OWN, "clarabel", "scs", "mosek")
@@ -52,9 +47,6 @@ def choose(problem: Problem, solver: str) -> list[str]:
             )
         _checks.fits(f'With solver="structured" instead of "auto", {size}', needed)
         return [solver]
-    if direct is None:
-        _checks.fits(size, needed)
-        return ["structured" if is_plain(problem) else "clarabel"]
     if elements > direct.MAX_ELEMENTS:
         raise ValueError(
             f"scenario has {elements} elements, and the most that can be designed for is "
@@ -79,13 +71,15 @@ def solve(
     if solver == "direct":
         with _progress() as report:
             return direct.solve(problem, tolerance=tolerance, start=start, progress=report)
-    return _solve_in_cvxpy(model, problem, solver)
+    return _solve_in_cvxpy(model, problem, solver, tolerance)
 
 
 def target_limit_db(problem: Problem, solver: str) -> tuple[float, float]:
     """Return a common SINR that is proven feasible, and one that is proven out of reach."""
-    route = direct if solver == "direct" else structured
-    return route.target_limit_db(problem)
+    if solver == "structured":
+        return structured.target_limit_db(problem)
+    with _progress() as report:
+        return direct.target_limit_db(problem, report)
 
 
 @contextmanager
@@ -100,7 +94,7 @@ def _progress() -> Iterator[Callable[[int, float, float], None]]:
             from tqdm.auto import tqdm
 
             bar = stack.enter_context(
-                tqdm(desc="Designing", unit=" steps", initial=steps, leave=False)
+                tqdm(desc="Solving", unit=" steps", initial=steps, leave=False)
             )
         if 0 < abs(bound) < np.inf and np.isfinite(objective):
             gap = max(objective - bound, 0) / abs(bound)
@@ -111,7 +105,9 @@ def _progress() -> Iterator[Callable[[int, float, float], None]]:
         yield report
 
 
-def _solve_in_cvxpy(model: Model, problem: Problem, solver: str) -> Solution | None:
+def _solve_in_cvxpy(
+    model: Model, problem: Problem, solver: str, tolerance: float | None
+) -> Solution | None:
     """A solver's status proves nothing, so one of our own gives the verdict and the bound."""
     from isacbeam.solvers import reference  # CVXPY takes a second to import
 
@@ -124,7 +120,7 @@ def _solve_in_cvxpy(model: Model, problem: Problem, solver: str) -> Solution | N
         _checks.fits('With solver="clarabel" instead of "auto", this scenario', needed)
     proof = None
     with suppress(NumericalError):  # then the exact check has to do, with a trivial bound
-        if own != "clarabel" and (proof := solve(model, problem, own)) is None:
+        if (proof := solve(model, problem, own, tolerance)) is None:
             return None
     if needed > 1e9 or solver == "scs":
         cost = "even on a tiny problem" if solver == "scs" else "and gigabytes at this size"
