@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import isacbeam as ib
 from isacbeam import antenna
 from isacbeam.antenna import (
     EmbeddedPatterns,
@@ -8,6 +9,8 @@ from isacbeam.antenna import (
     read_embedded_patterns,
 )
 from isacbeam.antenna.formats import pattern_csv
+
+pytestmark = pytest.mark.filterwarnings("error")
 
 CLEAN = """angle_deg,port,real,imag
 -10,1,1.0,0.0
@@ -105,6 +108,9 @@ def test_fit_warns_of_a_narrow_sector():
         CLEAN.replace(",", " , ").replace("\n", ",\n,,,,\n\n"),
         CLEAN.replace("20.5", '"20.5"').replace("angle_deg", '"Angle (deg)"'),
         "Range 2, angle step 0,5°\n\n" + CLEAN + "# end\n",
+        CLEAN.replace("imag\n", "imag\ndeg,-,V/m,V/m\n"),
+        CLEAN.replace("_deg", "").replace("imag\n", "imag\n[°],,(a.u.),(a.u.)\n"),
+        CLEAN + "-10,1,1.0,0.0\n-10,2,0.0,0.1\n",
         "# " + CLEAN.replace(",1,", ",1.000e+00,"),
         "note,port,phase_deg,magnitude_db,angle_deg\n"
         '"a, b",2,-90,0,20.5\n,1,0,0,-10\n,1,180,20,20.5\n,2,90,-20,-10\n',
@@ -136,6 +142,7 @@ def test_frequency_is_selected(tmp_path):
         ("angle_deg,port,gain\n", None, "needs real and imag"),
         ("angle_deg,port,real,imag\n", None, "no data"),
         ("angle_deg,port,real,imag,real\n", None, "names real twice"),
+        (CLEAN.replace("imag\n", "imag\nrad,,V,V\n"), None, "in deg by the header, and in rad"),
         (CLEAN[:-6], None, "line 5 has 3 cells"),
         (CLEAN.replace(".", ","), None, "line 2 has 6 cells"),
         (
@@ -163,3 +170,85 @@ def test_an_oversized_file_is_refused(tmp_path):
         file.truncate(pattern_csv.MAX_BYTES + 1)
     with pytest.raises(ValueError, match=r"huge\.csv.*limit of 256 MiB"):
         read_embedded_patterns(tmp_path / "huge.csv")
+
+
+ROW = antenna.linear_array(6)
+GRID = np.arange(-90, 91, 5.0)
+COUPLING = antenna.coupling_model(ROW, model="voltage")
+
+
+def coupled(angles=GRID):
+    return (antenna.steering_vectors(ROW, angles) @ COUPLING.T).conj()
+
+
+def test_a_phase_referred_to_each_element_is_moved_to_one_origin():
+    local = coupled() * antenna.steering_vectors(ROW, GRID)
+    patterns = EmbeddedPatterns(local, GRID, positions=ROW)
+    assert patterns.field == pytest.approx(coupled())
+    assert patterns.response(-43, normalise=False).conj() == pytest.approx(coupled(-43), abs=1e-4)
+    with pytest.warns(UserWarning, match="own element.*positions"):
+        unplaced = EmbeddedPatterns(local, GRID)
+    assert coupling_from_patterns(unplaced, ROW) == pytest.approx(COUPLING)
+    assert EmbeddedPatterns(coupled(), GRID, positions=ROW).field == pytest.approx(coupled())
+
+
+@pytest.mark.parametrize("field", [coupled()[::-1], coupled().conj(), coupled()[:, ::-1]])
+def test_a_wrong_sign_time_factor_or_order_shows_against_the_positions(field):
+    with pytest.warns(UserWarning, match="sign of the angles"):
+        EmbeddedPatterns(field, GRID, positions=ROW)
+
+
+@pytest.mark.parametrize("flipped", [GRID < 0, GRID > 0])
+def test_half_cuts_joined_with_opposite_signs(flipped):
+    patterns = EmbeddedPatterns(coupled() * np.where(flipped, -1, 1)[:, None], GRID)
+    fitted = coupling_from_patterns(patterns, ROW)
+    assert antenna.estimate_error(fitted, model=COUPLING).error_db < -100
+    with pytest.warns(UserWarning, match="opposite signs"):
+        patterns.response([-2, 2])
+
+
+def test_fit_warns_of_what_no_matrix_explains():
+    with pytest.warns(UserWarning, match="misses the patterns.*phase origin"):
+        coupling_from_patterns(EmbeddedPatterns(coupled(), GRID), ROW + np.array([2, 0]))
+
+
+def test_a_turntable_counts_from_0_to_360(tmp_path):
+    angles = np.r_[0:61:10, 300:360:10]
+    rows = [
+        f"{angles[m]},{n + 1},{z.real},{z.imag}\n" for (m, n), z in np.ndenumerate(coupled(angles))
+    ]
+    patterns = read(tmp_path, "angle_deg,port,real,imag\n" + "".join(rows))
+    desired = ib.desired_pattern(patterns.angles_deg, [(-20, 20)])
+    assert patterns.angles_deg[desired == desired.max()].tolist() == [0, 10, 20, 340, 350]
+    between = [-20, -4, 356, 33]
+    found = patterns.response(between, normalise=False).conj()
+    assert found == pytest.approx(coupled(between), abs=3e-3)
+    assert patterns.covers([60, 61, 180, -61, -60]).tolist() == [True, False, False, False, True]
+
+
+def test_a_grid_of_azimuths_and_elevations_is_interpolated_but_a_scatter_is_not():
+    panel, axis = antenna.planar_array(3, 3), np.arange(-60, 61, 10)
+    azimuth, elevation = antenna.direction_grid(axis, axis)
+    field = radiated(panel, np.eye(9), azimuth, elevation)
+    found = EmbeddedPatterns(field, azimuth, elevation).response(
+        [[7, -59]], elevations_deg=[-33, 2]
+    )
+    assert found.conj() == pytest.approx(radiated(panel, np.eye(9), [7, -59], [-33, 2]))
+    scatter = EmbeddedPatterns(field[1:], azimuth[1:], elevation[1:])
+    assert scatter.covers([0, 7]).tolist() == [True, False]
+
+
+def test_mutations_give_a_clear_error_or_the_right_answer(tmp_path, fuzz):
+    rows = [
+        f"{GRID[m]},{n + 1},{z.real:+.5e},{z.imag:+.5e}\n"
+        for (m, n), z in np.ndenumerate(coupled())
+    ]
+    path = tmp_path / "patterns.csv"
+    path.write_text("angle_deg,port,real,imag\n" + "".join(rows[:30]))
+
+    def first_row():
+        patterns = read_embedded_patterns(path, ports=range(1, 7))
+        # A table that is cut between two directions is a sound, smaller table.
+        return patterns.field[:1]
+
+    fuzz(path, first_row)

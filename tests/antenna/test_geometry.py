@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from isacbeam import antenna
 from isacbeam.antenna import direction_grid, linear_array, planar_array, steering_vectors
 
 
@@ -52,11 +53,31 @@ def test_no_angles_give_no_rows():
         ("columns", lambda: planar_array(2, 2.5)),
         ("positions", lambda: steering_vectors(np.zeros((2, 4)), [0])),
         ("angles_deg", lambda: steering_vectors([0, 1], [np.nan])),
-        ("angles_deg", lambda: steering_vectors([0, 1], [[0, 1]])),
+        ("angles_deg", lambda: steering_vectors([0, 1], np.eye(2))),
         ("elevations_deg", lambda: steering_vectors([0, 1], [0, 1], elevations_deg=[0, 1, 2])),
         ("element_pattern", lambda: steering_vectors([0, 1], [0, 1], element_pattern=[1])),
     ],
 )
 def test_bad_input_is_refused_by_name(name, call):
     with pytest.raises(ValueError, match=name):
+        call()
+
+
+def test_vectors_may_have_matlabs_shapes():
+    plain = antenna.steering_vectors([0, 0.5, 1], [10, 20], elevations_deg=5)
+    loaded = antenna.steering_vectors([[0], [0.5], [1]], [[10, 20]], elevations_deg=[[5]])
+    assert np.array_equal(plain, loaded)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: antenna.linear_array(10**12),
+        lambda: antenna.coupling_model(10**6, model="none"),
+        lambda: antenna.dipole_impedance(np.arange(10**5)),
+        lambda: antenna.steering_vectors(np.arange(10**5), np.arange(10**5)),
+    ],
+)
+def test_absurd_sizes_are_refused(call):
+    with pytest.raises(ValueError, match="GB of memory"):
         call()

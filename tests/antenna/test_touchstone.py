@@ -1,9 +1,11 @@
 """One non-reciprocal network, written every way that the format allows, must read the same."""
 
 import pickle
+import tracemalloc
 
 import numpy as np
 import pytest
+import skrf
 from numpy.testing import assert_allclose
 
 from isacbeam.antenna import (
@@ -172,8 +174,11 @@ def test_bad_ports(read, ports):
         ("# GHz S MA\n" + point(2, 3 * S, "MA") + point(3, -S, "MA"), "finer steps"),
         (CLEAN[:-12], "may be truncated"),
         (CLEAN + "# MHz S RI R 50\n", "second option line"),
+        (version_2("# GHz S RI", 1) + "2.4 0.5 -0.28", r"must close with \[End\]"),
+        ("!Data is not renormalized\n" + CLEAN, "not renormalised.*Export"),
+        (CLEAN.replace("R 50", "R 30-20j"), "power waves are assumed"),
     ],
-    ids=range(4),
+    ids=range(7),
 )
 def test_doubtful_files_warn(read, content, cause):
     with pytest.warns(UserWarning, match=rf"array\.s3p.*{cause}"):
@@ -264,3 +269,100 @@ def test_feed_lines_are_removed(phase_deg):
     voltages = (np.eye(3) + S) @ delay / delay[0, 0]
     found = coupling_from_scattering(delay @ S @ delay, element="patch", feed_phase_deg=phase_deg)
     assert_allclose(found, voltages.conj().T * np.sqrt(3) / np.linalg.norm(voltages))
+
+
+SOURCES = np.array([30 - 20j, 75, 50 + 35j])
+
+
+@pytest.mark.parametrize("element", ["patch", "dipole"])
+@pytest.mark.parametrize("phase_deg", [[0, 0, 0], [10, 70, -40]])
+def test_complex_unequal_sources_drive_the_circuit(tmp_path, element, phase_deg):
+    # Z belongs to the elements. The file sees them through 60 Ω lines, by the ABCD matrix.
+    cos, sin = (np.diag(f(np.deg2rad(phase_deg))) for f in (np.cos, np.sin))
+    voltage, current = cos @ Z + 60j * sin, 1j * sin @ Z / 60 + cos  # per element current
+    path = tmp_path / "array.s3p"
+    path.write_text("# GHz S RI\n" + point(2.4, scattering(voltage @ np.linalg.inv(current))))
+    # A source that offers |x|² has the open-circuit voltage 2 √R x.
+    currents = np.linalg.solve(voltage + SOURCES[:, None] * current, np.diag(SOURCES.real**0.5))
+    physical = Z @ currents if element == "patch" else currents
+    order = [2, 0, 1]
+    physical = physical[np.ix_(order, order)] * np.exp(1j * np.deg2rad(phase_deg[2]))
+    found = coupling_from_touchstone(
+        path,
+        frequency_hz=2.4e9,
+        element=element,
+        source_ohm=SOURCES,
+        ports=[3, 1, 2],
+        feed_phase_deg=np.take(phase_deg, order),
+        feed_ohm=60,
+    )
+    assert_allclose(found, physical.conj().T * np.sqrt(3) / np.linalg.norm(physical), atol=1e-10)
+
+
+def test_a_conjugate_match_reflects_nothing(read):
+    text = "# GHz Z RI R 1\n2.4 30 20\n"
+    assert_allclose(read(text, "a.s1p", source_ohm=30 - 20j), 0, atol=1e-12)
+    for source_ohm in (20j, [50, 50]):
+        with pytest.raises(ValueError, match="source_ohm must be"):
+            read(text, "a.s1p", source_ohm=source_ohm)
+
+
+def test_an_unnormalised_matrix_is_i_plus_or_minus_s():
+    for element, sign in (("patch", 1), ("dipole", -1)):
+        found = coupling_from_scattering(S, element=element, normalise=False)
+        assert_allclose(found, (np.eye(3) + sign * S).conj().T)
+
+
+def test_power_waves_on_a_complex_port_impedance(read):
+    s = (50 - (30 + 20j)) / (50 + 30 - 20j)
+    text = (
+        "!Data is not renormalized\n# GHz S RI\n" + point(2.4, [[s]]) + "! Port Impedance 30 -20\n"
+    )
+    with pytest.warns(UserWarning, match="traveling waves are assumed. Pass waves="):
+        read(text, "a.s1p")
+    assert_allclose(read(text, "a.s1p", waves="power"), 0, atol=1e-12)
+    assert_allclose(
+        read("! S-parameter uses the power definition\n" + text, "a.s1p"), 0, atol=1e-12
+    )
+
+
+@pytest.mark.parametrize("z0", [50, [25, 75, 100], SOURCES])
+def test_scikit_rf_gives_its_impedances_in_comments(tmp_path, z0):
+    network = skrf.Network(frequency=skrf.Frequency(2.4, 2.4, 1, "ghz"), s=S[None], name="a")
+    network.renormalize(np.broadcast_to(z0, (1, 3)))
+    network.write_touchstone(str(tmp_path / "a.s3p"), write_z0=True)
+    assert_allclose(scattering_from_touchstone(tmp_path / "a.s3p", frequency_hz=2.4e9), S)
+
+
+def test_only_the_points_that_are_needed_are_kept(tmp_path):
+    path, s = tmp_path / "a.s16p", scattering(impedance(16))
+    path.write_text("# MHz S RI\n" + "".join(f"{f}" + point("", s) for f in range(1, 201)))
+    tracemalloc.start()
+    found = scattering_from_touchstone(path, frequency_hz=[1e6, 77.5e6, 100e6, 200e6])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert_allclose(found, [s] * 4)
+    assert peak < path.stat().st_size / 3
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("one.s3p", CLEAN),
+        (
+            "two.ts",
+            version_2("# GHz Z MA", 3, "[Number of Frequencies] 2", "[Reference] 25 50 75")
+            + "".join(point(f, Z, "MA") for f in (2.4, 2.5))
+            + "[End]\n",
+        ),
+        (
+            "hfss.s3p",
+            "! HFSS\n!Data is not renormalized\n# GHz S DB\n"
+            + "".join(point(f, S, "DB") + "! Port Impedance 40 3 55 -2 61 0\n" for f in (2.4, 2.5)),
+        ),
+    ],
+    ids=["version 1", "version 2", "HFSS"],
+)
+def test_mutations_give_a_clear_error_or_the_right_answer(tmp_path, fuzz, name, text):
+    (path := tmp_path / name).write_text(text, "utf-8")
+    fuzz(path, lambda: scattering_from_touchstone(path, frequency_hz=[2.4e9, 2.5e9]))

@@ -13,7 +13,7 @@ from isacbeam import _checks
 from isacbeam._checks import Complex, Real
 from isacbeam._summary import Summarised
 from isacbeam.antenna.coupling import normalise_coupling
-from isacbeam.antenna.geometry import as_positions, steering_vectors
+from isacbeam.antenna.geometry import as_directions, as_positions, steering_vectors
 from isacbeam.antenna.interpolation import (
     WIDEST_STEP_DEG,
     Grid,
@@ -125,7 +125,7 @@ class EmbeddedPatterns(Summarised):
             raise ValueError("elevations_deg needs angles_deg as well")
         rows = self.field
         if angles_deg is not None:
-            directions = _directions(angles_deg, elevations_deg)
+            directions = as_directions(angles_deg, elevations_deg)
             rows, error = self._at(directions)
             if (worst := error.max(initial=0) / self.peak / rows.shape[1] ** 0.5) > _POORLY_SAMPLED:
                 warnings.warn(
@@ -141,7 +141,7 @@ class EmbeddedPatterns(Summarised):
         self, angles_deg: ArrayLike, *, elevations_deg: ArrayLike | None = None
     ) -> np.ndarray:
         """Return (M,) booleans: whether `response` can give each direction."""
-        return self._find(_directions(angles_deg, elevations_deg))[2]
+        return self._find(as_directions(angles_deg, elevations_deg))[2]
 
     def interpolation_error(
         self, angles_deg: ArrayLike, *, elevations_deg: ArrayLike | None = None
@@ -151,12 +151,12 @@ class EmbeddedPatterns(Summarised):
         It is the change when the nearest sample is withheld, so it is usually too large, but it
         is no bound: nothing in a table shows a ripple that is faster than its steps.
         """
-        rows, error = self._at(_directions(angles_deg, elevations_deg))
+        rows, error = self._at(as_directions(angles_deg, elevations_deg))
         return error / np.maximum(np.linalg.norm(rows, axis=1), 1e-16 * self.peak)
 
     @cached_property
     def _table(self) -> Real:
-        return _directions(self.angles_deg, self.elevations_deg)
+        return as_directions(self.angles_deg, self.elevations_deg)
 
     @cached_property
     def _toward(self) -> Real:
@@ -179,6 +179,7 @@ class EmbeddedPatterns(Summarised):
         return nearest, exact, exact if exact.all() else exact | self._grid.locate(toward)[1]
 
     def _at(self, directions: Real) -> tuple[Complex, Real]:
+        _checks.fits("angles_deg", (2000 + 80 * len(self.ports)) * len(directions))
         nearest, exact, covered = self._find(directions)
         if not covered.all():
             wanted, known = directions[covered.argmin()], self._table[nearest[covered.argmin()]]
@@ -197,12 +198,17 @@ class EmbeddedPatterns(Summarised):
     def _settle_origin(self) -> str:
         """Move the field to one phase origin if it needs that, and say what was done."""
         kept = "The phase is taken as it stands, with one origin for all ports."
-        telling = len(self.ports) > 1 and len(np.unique(self._toward.round(9), axis=0)) >= 5
+        # A few directions, or a sector near endfire, cannot show where the ports are.
+        reach, distinct = (
+            np.ptp(self._toward, axis=0),
+            len(np.unique(self._toward.round(9), axis=0)),
+        )
+        telling = len(self.ports) > 1 and distinct >= 5 and reach[:2].max() >= reach[2] / 2
         if self.phase_origin == "common" or not (telling or self.phase_origin):
             return kept
         centres, places = self.phase_centres, self.positions
         # Coupling moves a centre by a tenth of a wavelength or so; elements stand farther apart.
-        own = np.median(self._offsets(centres))
+        own = self._offsets(centres).mean()
         bunched = own < min(0.05 * len(centres), 0.2)
         if places is None:
             if bunched:
@@ -215,7 +221,7 @@ class EmbeddedPatterns(Summarised):
                 )
             return kept
         misses = self._offsets(centres - places)
-        shared = np.median(misses)
+        shared = misses.mean()
         local = self.phase_origin == "element" or (bunched and own < shared)
         if telling and (own > shared + 0.1 if local else misses.max() > 0.45):
             warnings.warn(
@@ -255,17 +261,6 @@ def as_places(name: str, value: ArrayLike, ports: int) -> Real:
             f"got shape {given.shape}"
         )
     return np.pad(given.reshape(ports, -1), ((0, 0), (0, 3 - given.size // ports)))
-
-
-def _directions(angles_deg: ArrayLike, elevations_deg: ArrayLike | None) -> Real:
-    azimuth = np.atleast_1d(_checks.array("angles_deg", angles_deg))
-    elevation = _checks.array("elevations_deg", 0 if elevations_deg is None else elevations_deg)
-    if azimuth.ndim != 1 or elevation.shape not in ((), azimuth.shape):
-        raise ValueError(
-            "angles_deg must be a flat list, and elevations_deg one number or one for each "
-            f"angle, got shapes {azimuth.shape} and {elevation.shape}"
-        )
-    return np.column_stack(np.broadcast_arrays(azimuth, elevation))
 
 
 def coupling_from_patterns(

@@ -181,7 +181,9 @@ def _assemble(
     centres = patterns.phase_centres
     if patterns.phase_origin != phase_origin:  # it has moved its own copy to one origin
         centres = centres - facts["positions"]
-    vars(patterns)["_grid"] = Grid(angles, field, centres, spherical=True)
+    grid = vars(patterns)["_grid"] = Grid(angles, field, centres, spherical=True)
+    del field
+    grid.cross_pole(-1 if polarisation in ("theta", "phi") else 1)
     return patterns
 
 

@@ -26,7 +26,8 @@ def planar_array(rows: int, columns: int, *, spacing: ArrayLike = 0.5) -> Real:
     or a pair (along x, along y).
     """
     rows, columns = _checks.count("rows", rows), _checks.count("columns", columns)
-    step = _checks.array("spacing", spacing)
+    _checks.fits(f"{rows} × {columns} elements", 64 * rows * columns)
+    step = _checks.array("spacing", spacing).squeeze()
     if step.shape not in ((), (2,)) or (step <= 0).any():
         raise ValueError(f"spacing must be one positive number or a pair of them, got {spacing!r}")
     row, column = np.divmod(np.arange(rows * columns), columns)
@@ -38,10 +39,10 @@ def direction_grid(angles_deg: ArrayLike, elevations_deg: ArrayLike) -> tuple[Re
 
     Azimuth varies fastest, so a pattern reshapes to (elevations, azimuths).
     """
-    azimuth, elevation = np.meshgrid(
-        _checks.array("angles_deg", angles_deg, (None,)),
-        _checks.array("elevations_deg", elevations_deg, (None,)),
-    )
+    azimuth = _checks.array("angles_deg", angles_deg, (None,))
+    elevation = _checks.array("elevations_deg", elevations_deg, (None,))
+    _checks.fits("angles_deg and elevations_deg", 16 * azimuth.size * elevation.size)
+    azimuth, elevation = np.meshgrid(azimuth, elevation)
     return azimuth.ravel(), elevation.ravel()
 
 
@@ -67,10 +68,8 @@ def steering_vectors(
             (M,) values, or a function of azimuth and elevation in degrees. Isotropic by default.
     """
     x, y = as_positions(positions).T
-    azimuth = np.atleast_1d(_checks.array("angles_deg", angles_deg))
-    if azimuth.ndim != 1:
-        raise ValueError(f"angles_deg must be a flat list, got shape {azimuth.shape}")
-    elevation = _per_angle("elevations_deg", elevations_deg, len(azimuth), float)
+    azimuth, elevation = as_directions(angles_deg, elevations_deg).T
+    _checks.fits("positions and angles_deg", 48 * len(x) * len(azimuth))
     if callable(element_pattern):
         element_pattern = element_pattern(azimuth, elevation)
     field = _per_angle(
@@ -81,9 +80,20 @@ def steering_vectors(
     return field.conj()[:, None] * np.exp(2j * np.pi * path)
 
 
+def as_directions(angles_deg: ArrayLike, elevations_deg: ArrayLike | None) -> Real:
+    """Return checked (M, 2) azimuths and elevations. None stands for zero elevation."""
+    azimuth = np.atleast_1d(_checks.array("angles_deg", angles_deg).squeeze())
+    if azimuth.ndim != 1:
+        raise ValueError(f"angles_deg must be a flat list, got shape {azimuth.shape}")
+    elevation = 0 if elevations_deg is None else elevations_deg
+    return np.column_stack([azimuth, _per_angle("elevations_deg", elevation, len(azimuth), float)])
+
+
 def as_positions(positions: ArrayLike) -> Real:
     """Return checked (N, 2) positions, from (N, 2) or from (N,) places along x."""
     given = _checks.array("positions", positions)
+    if given.ndim == 2 and 1 in given.shape and given.shape != (1, 2):  # MATLAB's vector
+        given = given.ravel()
     if given.size == 0 or given.ndim == 0 or given.shape[1:] not in ((), (2,)):
         raise ValueError(
             f"positions must have shape (N, 2) or (N,), in wavelengths, got shape {given.shape}"
@@ -94,6 +104,7 @@ def as_positions(positions: ArrayLike) -> Real:
 def pairwise(positions: ArrayLike, between: Callable[[float, float], complex]) -> Complex:
     """Return the symmetric (N, N) matrix of `between(|Δx|, |Δy|)` over all pairs of elements."""
     places = as_positions(positions)
+    _checks.fits(f"{len(places)} elements", 100 * len(places) ** 2)
     # A regular array repeats few offsets, and each one costs an integral.
     offsets = np.abs(places[:, None] - places).reshape(-1, 2).round(12)
     if np.count_nonzero(~offsets.any(axis=1)) > len(places):
@@ -105,6 +116,7 @@ def pairwise(positions: ArrayLike, between: Callable[[float, float], complex]) -
 
 def _per_angle(name: str, value: ArrayLike, angles: int, dtype: type) -> np.ndarray:
     given = _checks.array(name, value, dtype=dtype)
+    given = given.squeeze() if given.ndim == 2 else given  # MATLAB has only matrices
     if given.shape not in ((), (angles,)):
         raise ValueError(
             f"{name} must be one number or one for each of the {angles} angles, "

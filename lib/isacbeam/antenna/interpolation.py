@@ -72,6 +72,15 @@ class Grid:
             for port, centre in enumerate(centres):
                 self.smooth[..., port] *= advance(toward, -centre[None]).reshape(shape)
 
+    def cross_pole(self, sign: int) -> None:
+        """Continue θ below zero from the opposite φ, so that broadside is not the table's edge."""
+        theta, phi = self.axes
+        opposite = np.searchsorted(phi, (phi + 180) % 360 - _SAME_DEG) % len(phi)
+        if self.complete and theta[-1] <= 180 and np.allclose(phi[opposite], (phi + 180) % 360):
+            rings = np.flatnonzero((theta > 0) & (theta < 90))[: _POINTS // 2][::-1]
+            self.axes = np.append(theta, 360 - theta[rings]), phi
+            self.smooth = np.concatenate([self.smooth, sign * self.smooth[rings][:, opposite]])
+
     def locate(self, toward: Real) -> tuple[Real, np.ndarray]:
         """Return (2, M) angles as the table counts them, and which of them it covers."""
         x, y, z = toward.T

@@ -95,6 +95,7 @@ def scattering_from_touchstone(
             frequency. The message names the file and the cause.
     """
     wanted = _checks.array("frequency_hz", frequency_hz)
+    wanted = wanted.squeeze() if wanted.ndim == 2 else wanted  # MATLAB has only matrices
     if waves is not None:
         _checks.choice("waves", waves, WAVES)
     if wanted.ndim > 1 or wanted.size == 0:
@@ -140,7 +141,7 @@ def coupling_from_scattering(
     """
     _checks.choice("element", element, _ELEMENTS)
     matrix = as_square("scattering", scattering)
-    phase = _checks.array("feed_phase_deg", feed_phase_deg)
+    phase = _checks.array("feed_phase_deg", feed_phase_deg).squeeze()
     if phase.shape not in ((), (len(matrix),)):
         raise ValueError(
             f"feed_phase_deg must be one number or one for each of the {len(matrix)} elements, "

@@ -62,8 +62,8 @@ def read_index(path: Path) -> tuple[list[Path], Real]:
                 )
             files.append(file)
             positions.append(rows(iter([(number, " ".join(words[-3:]))]), 1, 3)[0])
-        if not files:
-            raise ValueError("the index lists no files")
+        if not 0 < len(files) == len(set(files)):
+            raise ValueError("the index lists no files, or one of them twice")
     return files, np.array(positions)
 
 

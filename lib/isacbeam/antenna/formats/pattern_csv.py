@@ -5,7 +5,7 @@ import math
 import re
 from array import array
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -94,7 +94,7 @@ def _header(lines: Lines) -> tuple[str, list[tuple[str, str]]]:
             # numpy.savetxt writes its header as a comment, and people type "Angle (deg)".
             header = [_name(cell) for cell in _split(line.strip("\n"), separator)]
             names = {name for name, _ in header}
-            if {"angle", "port"} <= names or {"theta", "phi"} <= names:
+            if {"angle", "port"} <= names or ({"theta", "phi"} <= names and len(names) > 3):
                 return separator, header
     raise ValueError(f"no header names the columns of a far field. {KINDS}")
 
@@ -105,12 +105,12 @@ def _name(cell: str) -> tuple[str, str]:
     units = [word for word in words if word in _UNITS]
     name = "".join(word for word in words if word not in _UNITS)
     unit = "db" if {"db", "db20"} & set(words) else "".join(units[-1:])
+    if unit == "db" and (found := re.fullmatch("r?e(theta|phi)", name)):
+        return f"magnitude {found[1]}", unit
     for part, meaning in _PARTS.items():
         field = "r?e?(theta|phi)"
         if found := re.fullmatch(f"(?:{part}){field}|{field}(?:{part})", name):
             return f"{meaning} {found[1] or found[2]}", unit
-    if unit == "db" and (found := re.fullmatch("r?e(theta|phi)", name)):
-        return f"magnitude {found[1]}", unit
     return "frequency" if name == "freq" else name, unit
 
 
@@ -130,7 +130,7 @@ def _with_units(
 def _choose(header: list[tuple[str, str]]) -> tuple[dict[str, tuple[int, str]], tuple[str, ...]]:
     """Return the column and unit of each quantity that is read, and the field's components."""
 
-    def find(name: str, units: dict[str, float]) -> dict[str, tuple[int, str]]:
+    def find(name: str, units: Iterable[str]) -> dict[str, tuple[int, str]]:
         for unit in units:
             if header.count((name, unit)) > 1:
                 raise ValueError(f"the header names {name} twice: give each sample its own row")
@@ -145,9 +145,9 @@ def _choose(header: list[tuple[str, str]]) -> tuple[dict[str, tuple[int, str]], 
     components = ("",) if scalar else (" theta", " phi")
     for c in components:
         form = find(f"real{c}", _VOLTS) | find(f"imag{c}", _VOLTS)
-        if len(form) < 2:  # a bare "magnitude" may be linear or in decibels
-            sizes = {unit: size for unit, size in _VOLTS.items() if unit}
-            form = find(f"magnitude{c}", sizes) | find(f"phase{c}", _ANGLE)
+        if len(form) < 2:  # without their units, these two would be ambiguous
+            form = find(f"magnitude{c}", filter(None, _VOLTS))
+            form |= find(f"phase{c}", filter(None, _ANGLE))
         used, complete = used | form, complete and len(form) == 2
     if not complete:
         raise ValueError(
