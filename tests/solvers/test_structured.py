@@ -1,6 +1,7 @@
 import runpy
 import tracemalloc
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -48,7 +49,7 @@ def test_every_iterate_brackets_the_optimum(error_db):
     optimum = ib.robust_design(scenario, 3, error_db, solver="clarabel").objective
     optimum /= model.pattern_unit**2
     start, _ = method._phase_one(model.problem(np.full(2, 3.0)))
-    path = [point for point, _ in zip(method._central_path(start.phase_two()), range(9), strict=False)]
+    path = list(islice(method._central_path(start.phase_two()), 9))
     assert all(point.bound() - 1e-8 <= optimum <= point.objective + 1e-8 for point in path)
     assert path[-1].bound() > 0.9 * optimum
 
