@@ -21,6 +21,7 @@ def test_mat_holds_the_weights_unconjugated(tmp_path, users):
     content = loadmat(tmp_path / "weights.MAT", appendmat=False)
     assert np.array_equal(content["W_c"], beams.users)
     assert np.array_equal(content["W_s"], beams.sensing)
+    assert content["power_limit"].item() == "equal"
     assert content["ports"].tolist() == [[1], [2], [3]]
     assert "do not conjugate" in content["conventions"].item()
 
@@ -29,7 +30,7 @@ def test_csv_holds_every_weight_exactly_under_its_port(tmp_path):
     beams, ports = weights(), [7, 2, 5]
     export_weights(tmp_path / "weights.csv", beams, ports=ports)
     text = (tmp_path / "weights.csv").read_text("ascii")
-    assert "do not conjugate" in text
+    assert "do not conjugate" in text and "# power_limit: equal" in text
     rows = list(csv.DictReader(line for line in text.splitlines() if not line.startswith("#")))
     assert len({(row["port"], row["signal"], row["stream"]) for row in rows}) == len(rows) == 15
     for row in rows:

@@ -29,9 +29,10 @@ def assert_same(first, second):
     if is_dataclass(first):
         assert type(first) is type(second)
         for field in fields(first):
-            if isinstance(first, ib.Design) and field.name in ("bound", "constraints"):
-                continue
             assert_same(getattr(first, field.name), getattr(second, field.name))
+    elif isinstance(first, tuple):
+        for pair in zip(first, second, strict=True):
+            assert_same(*pair)
     else:
         assert isinstance(first, np.ndarray) == isinstance(second, np.ndarray)
         assert np.array_equal(first, second)
@@ -71,12 +72,58 @@ def test_given_weights_and_a_failed_certificate_are_kept(tmp_path, design):
     assert not loaded.certificate.passed
 
 
+RULES = [
+    ib.Ceiling(SCENARIO.steering[5], 0.5),
+    ib.Floor(SCENARIO.steering[3:5], [0.1, 0.2]),
+    ib.Eavesdropper(SCENARIO.steering[4], user=1, sinr_db=0, noise_power=1, channel_error_db=-20),
+    ib.Constraint(SCENARIO.steering[0], -5, [-1, 0.5]),
+]
+
+
+@pytest.mark.parametrize(
+    "objective",
+    [
+        None,
+        ib.LeastPowerObjective(SCENARIO.steering[4]),
+        ib.LiuObjective(SCENARIO.steering[3:5], 0.5),
+        ib.CrbObjective([ib.Target(ib.antenna.linear_array(4), a, 0, 30) for a in (0, -10)]),
+    ],
+)
+def test_constraints_and_objectives_load_back_exactly(tmp_path, objective):
+    changes = {"angle_weights": np.arange(9), "channel_error_db": [-30, -np.inf]}
+    scenario = replace(SCENARIO, power_limit="total", **changes)
+    options = {"constraints": RULES, "objective": objective, "tolerance": 0.1}
+    saved = save_design(tmp_path / "a.npz", ib.robust_design(scenario, 0, -30, **options))
+    assert saved.certificate.passed and len(saved.certificate.constraint_margin_db) == 4
+    loaded = load_design(tmp_path / "a.npz")
+    assert_same(saved, loaded)
+    assert_same(ib.beamformers(loaded.design).constraints, tuple(RULES))
+
+
+def test_a_function_is_left_out_but_never_replaced_by_another(tmp_path):
+    spread = ib.ConvexObjective(lambda r: np.trace(r @ r), lambda r: 2 * r)
+    saved = save_design(tmp_path / "a.npz", ib.robust_design(SCENARIO, 0, -30, objective=spread))
+    loaded = load_design(tmp_path / "a.npz")
+    assert_same(loaded.beamformers, saved.beamformers)
+    assert repr(loaded.design) == repr(saved.design)
+    with pytest.raises(ValueError, match="a file cannot hold"):
+        ib.beamformers(replace(loaded.design, sinr_db=3))
+
+
+def test_the_filed_certificate_covers_the_designs_constraints(tmp_path, design):
+    plain = ib.beamformers(design)
+    strict = replace(design, constraints=[ib.Ceiling(SCENARIO.steering[4], 1e-3)])
+    assert not save_design(tmp_path / "a.npz", strict, beamformers=plain).certificate.passed
+    with pytest.raises(ValueError, match="leaves out a constraint"):
+        save_design(tmp_path / "a.npz", strict, beamformers=plain, certificate=ib.certify(plain))
+
+
 def test_version_1_file_still_opens():
     loaded = load_design(Path(__file__).parents[1] / "released/design_1.npz")
     assert (loaded.design.kind, loaded.design.error_db) == ("robust", -30)
     assert np.allclose(loaded.design.scenario.channels, SCENARIO.channels)
     fresh = ib.certify(loaded.beamformers)
-    assert fresh.passed
+    assert fresh.passed and loaded.certificate.passed and loaded.design.constraints == ()
     assert np.allclose(fresh.worst_sinr_db, loaded.certificate.worst_sinr_db)
 
 
@@ -126,7 +173,9 @@ def test_bad_destinations(tmp_path, design):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"version": 2}, "version 2.*upgrade"),
+        ({"version": 3}, "version 3.*upgrade"),
+        ({"count.design.constraints": None}, "lacks 'design.constraints'"),
+        ({"count.design.constraints": 1}, "lacks 'design.constraints.0'"),
         ({"format": None}, "not written by save_design"),
         ({"scenario.noise_power": None}, "lacks 'scenario.noise_power'"),
         ({"design.covariance": np.eye(3)}, "covariance must have shape"),

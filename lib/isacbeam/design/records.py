@@ -1,7 +1,7 @@
 """Results as plain arrays under dotted names, for the saved file and the cache of sweeps.
 
-A tuple's items are "name.0", "name.1" and so on, and "name.count" is their number. A constraint
-or an objective has its class under "name.class". "absent" lists the names whose value is None.
+A tuple's items are "name.0", "name.1" and so on, and "count.name" is their number. A constraint
+or an objective has its class under "class.name". "absent" lists the names whose value is None.
 """
 
 from collections.abc import Mapping
@@ -57,18 +57,18 @@ def unpacked(arrays: Mapping[str, Any]) -> dict[str, Any]:
 def _entries(value: Any, name: str) -> dict[str, Any]:
     if isinstance(value, tuple):
         items = (_entries(item, f"{name}.{place}") for place, item in enumerate(value))
-        return {f"{name}.count": len(value)} | {k: v for item in items for k, v in item.items()}
+        return {f"count.{name}": len(value)} | {k: v for item in items for k, v in item.items()}
     if isinstance(value, Objective) and type(value) not in CLASSES.values():
-        return {f"{name}.class": "Objective"}  # code is never stored
+        return {f"class.{name}": "Objective"}  # code is never stored
     if is_dataclass(value):
         kind = next(base for base in type(value).__mro__ if base in CLASSES.values())
-        return {f"{name}.class": kind.__name__} | flatten(value, name)
+        return {f"class.{name}": kind.__name__} | flatten(value, name)
     return {name: value}
 
 
 def _value(values: Mapping[str, Any], name: str) -> Any:
-    if f"{name}.count" in values:
-        return tuple(_value(values, f"{name}.{place}") for place in range(values[f"{name}.count"]))
-    if (kind := values.get(f"{name}.class")) is not None:
+    if f"count.{name}" in values:
+        return tuple(_value(values, f"{name}.{place}") for place in range(values[f"count.{name}"]))
+    if (kind := values.get(f"class.{name}")) is not None:
         return Objective() if kind == "Objective" else build(CLASSES[kind], values, name)
     return values[name]
