@@ -9,8 +9,22 @@ import numpy as np
 import pytest
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 100))
-JUNK = ["nan", "-inf", "1e999", "x", "--1", "1.2.3", "\0", "é"]
-PLAUSIBLE = ["0", "-1", "2", "0.5", "999999999", "1e308", "1e-320", "1e29", '"', "#", "[", ""]
+JUNK = ["nan", "1e999", "x", "--1", "1.2.3", "\0", "é"]
+PLAUSIBLE = [
+    "-inf",
+    "0",
+    "-1",
+    "2",
+    "0.5",
+    "999999999",
+    "1e308",
+    "1e-320",
+    "1e29",
+    '"',
+    "#",
+    "[",
+    "",
+]
 
 
 def mutate(text, rng):

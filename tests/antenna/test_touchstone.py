@@ -174,7 +174,10 @@ def test_bad_ports(read, ports):
         ("# GHz S MA\n" + point(2, 3 * S, "MA") + point(3, -S, "MA"), "finer steps"),
         (CLEAN[:-12], "may be truncated"),
         (CLEAN + "# MHz S RI R 50\n", "second option line"),
-        (version_2("# GHz S RI", 1) + "2.4 0.5 -0.28", r"must close with \[End\]"),
+        (
+            version_2("#", 1, "[Number of Frequencies] 1") + "2.4 0.5 -0.28",
+            r"must close with \[End\]",
+        ),
         ("!Data is not renormalized\n" + CLEAN, "not renormalised.*Export"),
         (CLEAN.replace("R 50", "R 30-20j"), "power waves are assumed"),
     ],

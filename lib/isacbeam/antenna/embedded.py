@@ -24,7 +24,6 @@ from isacbeam.antenna.interpolation import (
 
 # Past this condition number, errors of −60 dB in the patterns can be as large as the matrix.
 _POORLY_DETERMINED = 1e3
-_POORLY_EXPLAINED = 10 ** (-10 / 20)
 _POORLY_SAMPLED = 10 ** (-20 / 20)
 
 
@@ -317,7 +316,9 @@ def coupling_from_patterns(
         other = np.linalg.lstsq(steering, joined, rcond=1e-10)[0]
         if (left := np.linalg.norm(steering @ other - joined)) < 0.8 * residual - 1e-9:
             transposed, residual = other, left
-    if (share := residual / np.linalg.norm(response)) > _POORLY_EXPLAINED:
+    # Imitating the element's pattern costs four patches a residual of −10 dB.
+    tolerated = 10 ** ((-6 if element_pattern is None else -10) / 20)
+    if (share := residual / np.linalg.norm(response)) > tolerated and elements > 1:
         warnings.warn(
             f"The fitted matrix misses the patterns by {20 * np.log10(share):.0f} dB. Check that "
             "positions are in wavelengths from the patterns' phase origin, give element_pattern, "

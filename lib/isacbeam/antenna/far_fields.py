@@ -134,9 +134,11 @@ def _assemble(
     if positions_m is not None:
         places = as_places("positions_m", positions_m, len(blocks))
         facts["positions"] = _in_wavelengths(places, facts["frequency_hz"])
-    if len({block.frame for block in blocks}) > 1:
+    if len(frames := {block.frame for block in blocks} - {()}) > 1:
         _to_one_frame(blocks, toward, facts["frequency_hz"], notes)
         phase_origin = "common"
+    elif frames and positions_m is None and len(blocks) < 8:
+        phase_origin = phase_origin or "common"  # as stated: a few ports may well stand close
 
     if not spherical:
         if polarisation is not None:
@@ -220,7 +222,7 @@ def _to_one_frame(
     blocks: list[Block], toward: Real, frequency_hz: float | None, notes: list[str]
 ) -> None:
     """Refer every phase to the first block's origin."""
-    frames = np.array([block.frame for block in blocks])
+    frames = np.array([block.frame or ((0, 0, 0), (1, 0, 0), (0, 0, 1)) for block in blocks])
     x, z = frames[0, 1:] / np.linalg.norm(frames[0, 1:], axis=1, keepdims=True).clip(1e-30)
     if not np.allclose(frames[:, 1:], frames[0, 1:], atol=1e-5):
         raise ValueError("the files' axes differ: export every port in one coordinate system")

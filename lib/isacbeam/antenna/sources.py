@@ -211,20 +211,14 @@ def _in_order(block: Block) -> Block:
 
 def _watch_end(lines: text.Lines, file: Path) -> Iterator[tuple[int, str]]:
     """A cut inside the very last number leaves a valid file. Only its length gives it away."""
-    recent: deque[str] = deque(maxlen=8)
+    recent: deque[str] = deque([""] * 4, maxlen=4)
     for line in lines:
         recent.append(line[1])
         yield line
-    if (
-        len(recent) == 8
-        and not recent[-1].endswith("\n")
-        and recent[-1][-1:] in tuple("0123456789.")
-    ):
-        *others, final = (
-            len(re.split(r"[\s,;]", r.strip()[-40:])[-1].lstrip("+-")) for r in recent
-        )
-        if final < min(others[-3:]):
-            _warn(file, "it may be truncated: it stops on a short number, with no line ending")
+    *others, final = (re.split(r"[\s,;]", row.strip()[-40:])[-1].lstrip("+-") for row in recent)
+    shortest = min(map(len, others))  # numbers that were typed by hand have any length
+    if re.search(r"[\d.]\Z", recent[-1]) and shortest > max(len(final), 4):
+        _warn(file, "it may be truncated: it stops on a short number, with no line ending")
 
 
 def _check_size(samples: int, where: object) -> None:

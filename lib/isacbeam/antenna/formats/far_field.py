@@ -29,7 +29,7 @@ class Block:
         field: (M, 2) E_θ and E_φ, or (M, 1) with azimuth and elevation.
         port: Its number within the file.
         power_w: The power that was sent into the port, if the file states it.
-        frame: (3, 3) rows: the phase origin in metres, the x axis and the z axis.
+        frame: (3, 3) rows: the phase origin in metres, the x axis and the z axis, if stated.
     """
 
     angles_deg: Real
@@ -37,7 +37,7 @@ class Block:
     frequency_hz: float | None
     port: int = 1
     power_w: float | None = None
-    frame: tuple[tuple[float, ...], ...] = ((0, 0, 0), (1, 0, 0), (0, 0, 1))
+    frame: tuple[tuple[float, ...], ...] = ()
 
 
 def same_frequency(first: float, second: float) -> bool:

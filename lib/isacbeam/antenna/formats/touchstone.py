@@ -302,7 +302,8 @@ class TouchstoneFile:
             )
         # A cut inside the very last number leaves a valid file. Only its length gives it away.
         *others, final = (len(word.lstrip("+-")) for word in " ".join(last.rows).split()[1:])
-        if self._keywords and not self._ended:
+        counted = "number of frequencies" in self._keywords and last_line.endswith("\n")
+        if self._keywords and not (self._ended or counted):
             self._warn("it may be truncated: version 2 must close with [End]. Export it again")
         elif last_line.lower().lstrip() == last.rows[-1] and final < min(others):
             self._warn("it may be truncated: it stops on a short number, with no line ending")
