@@ -16,7 +16,7 @@ class Margins:
 
     def __init__(self, rows: Constraints) -> None:
         self.smoothing, self.shifts = np.full(len(rows.levels), 1e-2), np.zeros(len(rows.levels))
-        self.loss = np.zeros(len(rows.levels))
+        self.loss, self.floor = np.zeros(len(rows.levels)), np.full(len(rows.levels), 1e-14)
         self.retarget(rows)
 
     def retarget(self, rows: Constraints) -> None:
@@ -95,7 +95,7 @@ class Margins:
             against = np.maximum(-self.distinct, 0)[:, None, self.owners]
             powers = (np.abs(self.turns.conj().mT @ self.basis.factor) ** 2 * against).sum(axis=2)
             load += np.vecdot(self.spread[:, :-1], powers[self.group])
-        return np.abs(self.levels) + load + 1e-14
+        return np.abs(self.levels) + load + self.floor
 
     def _by_group(self, rows: Real) -> Real:
         return (self.group == np.arange(len(self.members))[:, None]) @ rows

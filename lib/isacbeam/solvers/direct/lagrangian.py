@@ -35,9 +35,10 @@ class Lagrangian:
         self.owners = np.r_[1 : users + 1, np.zeros(weights.shape[1] - users, int)]
         self.multipliers, self.power_multipliers = np.zeros(count), np.zeros(len(weights))
         self.multipliers[:soft] = 1 / max(soft, 1)
-        self.boosts, self.power_boost = np.ones(count), 1.0
+        self.importance, self.power_boost = np.zeros(count), 1.0
         self.residuals, self.power_residual = np.full(count, np.inf), np.inf
         self.smoothing, self.calls, self.rough = 0.05, 0, len(weights) > 32
+        self.size = 0.0
         self._measure()
         self._weigh()
         self.multipliers[:soft] /= self.units * (self.multipliers[:soft] @ self.units)
@@ -49,11 +50,11 @@ class Lagrangian:
         With `relaxed`, a user's covariance may take any rank.
         """
         self._weigh()
-        self._fit_columns(tolerance, relaxed)
         top = self.basis.values[-1]
         self.margins.smooth(self.smoothing, top)
         if self.objective:
             self.objective.restart(self.smoothing * top, self.scale)
+        self._fit_columns(tolerance, relaxed)
         self._measure()
         self.weights, calls = lbfgs.minimise(
             self._evaluate,
@@ -66,11 +67,12 @@ class Lagrangian:
         self._measure()
         _, multipliers, power_multipliers = self._penalise(self.slack, self.weights)
 
-        # A penalty grows when its constraint's residual is slow to fall.
+        # A penalty grows while its residual is slow to fall. It shrinks while it dwarfs its
+        # multiplier, since it then makes the Hessian ill-conditioned and the multiplier noisy.
         residuals = np.abs(multipliers - self.multipliers) / (self.penalties * self.sizes)
-        idle = (multipliers == 0) & (self.multipliers == 0)
-        self.boosts = np.where(idle, np.maximum(self.boosts / 3, 1e-4), self.boosts)
-        self.boosts[residuals > np.maximum(0.4 * self.residuals, tolerance)] *= 3
+        slow = residuals > np.maximum(0.4 * self.residuals, 1 * tolerance)
+        dwarfs = self.importance > 30 * multipliers * self.sizes
+        self.importance *= np.where(dwarfs & (residuals < 0.3), 1 / 3, np.where(slow, 3, 1))
         power = np.abs(power_multipliers - self.power_multipliers).max() / self.power_penalty
         if power > max(0.4 * self.power_residual, 1 * tolerance):
             self.power_boost *= 3
@@ -94,6 +96,18 @@ class Lagrangian:
         ]
         self._measure()
 
+    def round(self) -> None:
+        """Keep of each user's covariance the beam R_k v, and hand the rest back to sensing."""
+        beams, rest = [], [self.weights[:, self.owners == 0]]
+        for user, point in enumerate(self.margins.points[self.soft :][: len(self.lowest) - 1], 1):
+            own = self.weights[:, self.owners == user]
+            turned = own @ np.linalg.svd(point.conj()[None] @ own)[2].conj().T
+            beams.append(turned[:, :1])
+            rest.append(turned[:, 1:])
+        self.weights = np.column_stack(beams + rest)
+        self.owners = np.r_[1 : len(beams) + 1, np.zeros(self.weights.shape[1] - len(beams), int)]
+        self._measure()
+
     def proves_infeasible(self) -> bool:
         """Return whether the multipliers bound an objective of zero from below by more."""
         slacks = self.dual_slacks - self.slope
@@ -109,16 +123,25 @@ class Lagrangian:
 
     def _weigh(self) -> None:
         """Set the penalties of the next stage from the sizes of the terms."""
-        self.sizes, soft = self.margins.sizes(), self.soft
-        self.units = self.sizes[:soft] if self.relative else np.ones(soft)
+        soft = self.soft
         if self.objective:
-            self.size = self.objective.size()
+            self.size = max(self.objective.size(), 0.3 * self.size)
         else:
             self.size = (
-                1.0 if self.relative else max(self.slack[:soft].min(), 1e-3 * len(self.weights))
+                1.0
+                if self.relative
+                else max(self.slack[:soft].min(), 0.3 * self.size or len(self.weights) / soft)
             )
+            self.margins.floor[:soft] = 1e-14 if self.relative else self.size
+        self.sizes = self.margins.sizes()
+        self.units = self.sizes[:soft] if self.relative else np.ones(soft)
         self.scale = self.size + 0.3 * float(self.multipliers[soft:] @ self.sizes[soft:])
-        self.penalties = 3 * self.boosts * self.scale / self.sizes**2
+        share = np.minimum(self.sizes / len(self.weights), 1)
+        if not self.calls:
+            self.importance = 10 * self.scale * np.sqrt(share)
+        least = np.maximum(3 * self.multipliers * self.sizes, 1 * self.scale * share)
+        self.importance = np.maximum(self.importance, least)
+        self.penalties = self.importance / self.sizes**2
         self.penalties[:soft] = 3 / self.size / self.units**2
         self.power_penalty = 10 * self.power_boost * self.scale / len(self.weights)
 
@@ -226,13 +249,7 @@ class Lagrangian:
     def _stiffened(self) -> Complex:
         """Return the dual slacks as they would be if each row were violated."""
         margins = self.margins
-        stiff = (
-            1
-            * np.minimum(self.boosts, 1)
-            * self.scale
-            / self.sizes
-            * np.maximum(-margins.blocks, 0).T
-        )
+        stiff = 1 * self.importance / self.sizes * np.maximum(-margins.blocks, 0).T
         return self.dual_slacks + (margins.points.T * stiff[:, None]) @ margins.points.conj()
 
     def _preconditioner(self) -> Callable[[Complex], Complex]:

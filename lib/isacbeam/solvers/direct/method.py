@@ -18,7 +18,7 @@ from isacbeam.solvers.problem import Constraints, Convex, LeastPower, Problem, S
 from isacbeam.solvers.resources import one_thread
 
 MAX_ELEMENTS = 512
-MAX_STAGES = 40
+MAX_STAGES = 30
 RESOLUTION_DB = 0.01
 """How closely `target_limit_db` tries to bracket its answer."""
 
@@ -50,42 +50,22 @@ def solve(
     if (problem.channel_radii >= 1).any():
         return None  # the error can cancel a whole channel
     with one_thread():
-        state = _lagrangian(problem, start)
-        # Rounding, for an objective that can reach zero.
-        floor = FLOOR if problem.objective is None else 1e-5 * state.size
-        best, value, bound = None, np.inf, 0.0 if problem.objective is None else -np.inf
-        relaxed, exists, settled, gaps = False, None, 0, []
-        for stage in range(MAX_STAGES):
-            state.advance(_steps(stage), min(tolerance, 0.03), relaxed)
-            bound = max(bound, state.bound)
-            allowed = tolerance * (min(abs(state.estimate), abs(bound)) + floor)
-            if not relaxed and (state.estimate - bound < 3 * allowed or stage % 2):
-                weights, found = _restored(problem, state)
-                if found < value:
-                    best, value = weights, found
-            if progress:
-                progress(state.calls, value, bound)
-            if best is None:
-                if stage and state.proves_infeasible():
-                    return None
-                if stage == 5 and (exists := _decide(problem)) is False:
-                    return None
-                continue
-            if value - bound <= allowed or tolerance == np.inf:
-                break
-            gaps.append((state.estimate if relaxed else value) - bound)
-            stalled = len(gaps) > 5 and gaps[-1] > 0.8 * gaps[-1 - 5]
-            if relaxed:
-                if stalled or abs(gaps[-1]) < max(allowed / 2, 0.25 * (value - bound)):
-                    break
-                continue
-            # What is left of the gap may be the price of rank one, which only the bound can shed.
-            settled += bool(abs(value - state.sensing_bound) < max(allowed, 0.2 * gaps[-1]))
-            if stalled or settled == 2:
-                if not users:
-                    break
-                relaxed, gaps = True, []
-                state.relax()
+        search = _Search(problem, start, tolerance, progress)
+        search.descend()
+        exists = search.weights is not None or search.exists
+        if exists is False:
+            return None
+        if users and not search.done:
+            # What is left of the gap may be the price of rank one. Without it the bound can
+            # close, and the relaxed optimum is a second start.
+            search.state.relax()
+            search.descend(relaxed=True)
+            if not search.done and search.value - search.state.estimate > 2 * search.allowed:
+                search.state.round()
+                search.descend()
+            if search.exists is False:
+                return None
+    best, value, bound, state = search.weights, search.value, search.bound, search.state
     if best is None:
         known = (
             "Covariances of higher rank meet the targets, but no weights were found that do."
@@ -97,12 +77,73 @@ def solve(
     return Solution(best @ best.conj().T, parts, value, min(bound, value), state.calls, best)
 
 
+class _Search:
+    """The best feasible weights and the best bound so far."""
+
+    def __init__(
+        self, problem: Problem, start: Complex | None, tolerance: float, progress: Progress | None
+    ) -> None:
+        self.problem, self.tolerance, self.progress = problem, tolerance, progress
+        self.state = _lagrangian(problem, start)
+        self.weights: Complex | None = None
+        self.exists: bool | None = None
+        self.value, self.bound = np.inf, 0.0 if problem.objective is None else -np.inf
+        # Added to the objective in the tests, since it may reach zero.
+        self.floor = FLOOR if problem.objective is None else 1e-5 * self.state.size
+        self.stages = 0
+
+    @property
+    def allowed(self) -> float:
+        """The gap that is good enough."""
+        return self.tolerance * (min(abs(self.state.estimate), abs(self.bound)) + self.floor)
+
+    @property
+    def done(self) -> bool:
+        """Whether the weights are proven good enough."""
+        return self.weights is not None and self.value - self.bound <= self.allowed
+
+    def descend(self, relaxed: bool = False) -> None:
+        """Run stages until done, until infeasibility is proven, or until progress ends."""
+        state, estimates, gaps = self.state, [np.inf], []
+        for stage in range(MAX_STAGES):
+            state.advance(_steps(self.stages), min(self.tolerance, 0.03), relaxed)
+            self.stages += 1
+            self.bound = max(self.bound, state.bound)
+            estimates.append(state.estimate)
+            gaps.append(abs(state.estimate - self.bound))
+            small = max(self.allowed, 0.05 * gaps[-1])
+            settled = np.ptp(estimates[-3:]) < small and state.smoothing_loss < small
+            stalled = stage > 5 and gaps[-1] > 0.8 * gaps[-1 - 5] and np.ptp(estimates[-5:]) < small
+            if not relaxed and (stage % 2 or settled or stalled or gaps[-1] < 3 * self.allowed):
+                weights, value = _restored(self.problem, state)
+                if value < self.value:
+                    self.weights, self.value = weights, value
+            if self.progress:
+                self.progress(state.calls, self.value, self.bound)
+            if self.weights is None:
+                if stage and state.proves_infeasible():
+                    self.exists = False
+                elif self.stages == 6:
+                    self.exists = _decide(self.problem, self.problem.all_constraints)
+                if self.exists is False or state.scale > 1e12 * state.size:
+                    return
+            if self.done or stalled:
+                return
+            if relaxed:
+                if gaps[-1] < max(self.allowed / 2, 0.25 * (self.value - self.bound)) < np.inf:
+                    return
+            elif settled and abs(self.value - state.estimate) < small:
+                # The sensing block is optimal, so the users' blocks hold the bound back.
+                if state.tangent - state.sensing_bound < max(self.allowed, 0.2 * gaps[-1]):
+                    return
+
+
 def feasible(problem: Problem) -> bool | None:
     """Return whether covariances can meet the constraints, with proof, or None if undecided."""
     if (problem.channel_radii >= 1).any():
         return False
     with one_thread():
-        return _decide(problem)
+        return _decide(problem, problem.all_constraints)
 
 
 def target_limit_db(problem: Problem, progress: Progress | None = None) -> tuple[float, float]:
@@ -111,10 +152,12 @@ def target_limit_db(problem: Problem, progress: Progress | None = None) -> tuple
     This is Dinkelbach's method: each stage raises the least margin, and the target follows it.
     """
     users = len(problem.channels)
+    with one_thread():
+        clash = problem.constraints and _decide(problem, problem.constraints) is False
+    if clash or (problem.channel_radii >= 1).any():
+        return -np.inf, -np.inf
     if users == 0:
         return np.inf, np.inf
-    if (problem.channel_radii >= 1).any():
-        return -np.inf, -np.inf
     # No user does better than alone, with all the power.
     alone = problem.channels.shape[1] * (1 - problem.channel_radii) ** 2 / problem.noise
     low, high = 0.0, float(alone.min())
@@ -140,9 +183,13 @@ def target_limit_db(problem: Problem, progress: Progress | None = None) -> tuple
             if progress:
                 progress(state.calls, -low, -high)
             gaps.append(np.log10(high / low) * 10 if low else np.inf)
-            if not high or gaps[-1] <= RESOLUTION_DB or (stage > 8 and gaps[-1] > 0.9 * gaps[-7]):
+            if not high or gaps[-1] <= RESOLUTION_DB or (stage > 12 and gaps[-1] > 0.9 * gaps[-9]):
                 break
-            target *= min(max(1 - state.estimate, 0.1), 10)
+            # Aim a little too high, since only there can the multipliers prove infeasibility.
+            ratios = 1 + state.slack[:users] / state.margins.sizes()[:users]
+            reached = ratios @ (state.multipliers[:users] * state.units)
+            beyond = np.clip(2 * (state.tangent - state.bound + state.smoothing_loss), 0.0012, 0.1)
+            target = max(min(target * float(np.clip(reached * (1 + beyond), 0.3, 10)), high), low)
             state.margins.retarget(rows(target))
     with np.errstate(divide="ignore"):
         return float(10 * np.log10(low)), float(10 * np.log10(high))
@@ -216,9 +263,8 @@ def _restored(problem: Problem, state: Lagrangian) -> tuple[Complex | None, floa
     return weights, -float(floors.evaluate(weights, state.owners, None).min())
 
 
-def _decide(problem: Problem) -> bool | None:
+def _decide(problem: Problem, rows: Constraints) -> bool | None:
     """Raise the least margin of all until its sign is proven."""
-    rows = problem.all_constraints
     if not len(rows.levels):
         return True
     first = _start(problem, None, surplus=False)

@@ -9,7 +9,7 @@ from isacbeam.solvers.direct.ball import Eigenbasis, least_radii, minimum
 from isacbeam.solvers.direct.constraints import spread_matrix
 from isacbeam.solvers.problem import Convex, Problem
 
-FLOOR = 1e-5
+FLOOR = 1e-4
 """Added to the size of the matching error, for patterns that can be matched exactly."""
 EDGES = np.array([1.0, -1.0])[:, None]
 """Q is R for the lower edge of the envelope, and −R for the upper."""
@@ -126,13 +126,12 @@ class Largest:
     certain = True
 
     def __init__(self, objective: Convex) -> None:
-        self.function, self.scale = objective.function, 0.0
+        self.function, self.scale = objective.function, 1.0
         self.shares = self.anchors = np.ones(1)
-        self.penalty = 1.0
 
     def restart(self, smoothing: float, scale: float) -> None:
         """Begin a stage from the last point evaluated."""
-        self.anchors, self.penalty = self.shares, 3 / scale
+        self.anchors, self.scale = self.shares, scale
 
     def evaluate(self, weights: Complex, basis: Eigenbasis | None, rough: bool = False) -> float:
         """Return the smoothed objective."""
@@ -140,7 +139,7 @@ class Largest:
         self.values, gradient = self.function(weights @ weights.conj().T)
         if not np.isfinite(self.values).all():
             return np.inf
-        value, self.shares = smoothed_max(self.values, self.anchors, self.penalty)
+        value, self.shares = smoothed_max(self.values, self.anchors, 3 / self.scale)
         self.slope = gradient(self.shares)
         return value
 
@@ -169,8 +168,7 @@ class Largest:
     def size(self) -> float:
         """Return the size of a change that matters. The value is no guide: it has any offset."""
         change = np.linalg.norm(self.slope @ self.weights) * np.linalg.norm(self.weights)
-        self.scale = max(float(change), 0.3 * self.scale) or 1.0
-        return self.scale
+        return float(change) or self.scale
 
 
 def smoothed_max(values: Real, anchors: Real, penalty: float) -> tuple[float, Real]:
