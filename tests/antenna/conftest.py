@@ -65,8 +65,9 @@ def fuzz():
                 warnings.simplefilter("always", UserWarning)
                 try:
                     found = read()
-                except ValueError as error:
-                    assert type(error) is ValueError and str(path.parent) in str(error), data
+                except (ValueError, FileNotFoundError) as error:
+                    assert type(error) in (ValueError, FileNotFoundError), data
+                    assert str(path.parent) in str(error), data
                     refused += 1
                     continue
             assert np.isfinite(found).all(), data

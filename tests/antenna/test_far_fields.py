@@ -232,8 +232,9 @@ def test_doubts_about_origin_and_order(tmp_path):
     patterns = read_embedded_patterns(tmp_path, phase_origin="common")
     assert_allclose(seen(patterns), truth(), atol=1e-2)
     paths[1].unlink()
-    with pytest.raises(ValueError, match=r"eep\.txt: line 3.*missing"):
+    with pytest.raises(FileNotFoundError, match=r"port_\[10\]\.ffd"):
         read_embedded_patterns(tmp_path)
+    assert read_embedded_patterns(tmp_path, ports=[1, 4], phase_origin="common").ports == (1, 4)
     (tmp_path / "eep.txt").unlink()
     with pytest.warns(UserWarning, match="numbers skip"):
         read_embedded_patterns(tmp_path)

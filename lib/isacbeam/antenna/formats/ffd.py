@@ -55,12 +55,10 @@ def read_index(path: Path) -> tuple[list[Path], Real]:
             # Both names may hold spaces, so look for the longest that is a file's.
             names = (" ".join(words[start:-3]).lower() for start in range(1, len(words) - 3))
             names = (re.sub(r"(\.ffd)?$", ".ffd", name, count=1) for name in names)
-            if not (file := next((present[name] for name in names if name in present), None)):
-                raise ValueError(
-                    f"line {number} should give a source, an .ffd file in the same folder, and x, "
-                    f"y and z, but reads {' '.join(words)[:80]!r}: is a file missing?"
-                )
-            files.append(file)
+            if len(words) < 5:
+                raise ValueError(f"line {number} should give a source, a file, and x, y and z")
+            missing = path.parent / f"{words[-4]}.ffd"  # an error only if its port is read
+            files.append(next((present[name] for name in names if name in present), missing))
             positions.append(rows(iter([(number, " ".join(words[-3:]))]), 1, 3)[0])
         if not 0 < len(files) == len(set(files)):
             raise ValueError("the index lists no files, or one of them twice")
