@@ -226,6 +226,13 @@ def test_a_turntable_counts_from_0_to_360(tmp_path):
     assert patterns.covers([60, 61, 180, -61, -60]).tolist() == [True, False, False, False, True]
 
 
+def test_a_cut_is_interpolated_though_its_phase_wraps_between_samples():
+    places = np.column_stack([np.random.default_rng(1).permutation(16) / 2, np.zeros(16)])
+    patterns, between = cut(places, GRID), np.linspace(-60, 60, 77)
+    right = radiated(places, np.eye(16), between, 0 * between)
+    assert patterns.response(between).conj() == pytest.approx(right, abs=1e-6)
+
+
 def test_a_grid_of_azimuths_and_elevations_is_interpolated_but_a_scatter_is_not():
     panel, axis = antenna.planar_array(3, 3), np.arange(-60, 61, 10)
     azimuth, elevation = antenna.direction_grid(axis, axis)

@@ -39,10 +39,11 @@ def fit_phase_centres(toward: Real, field: Complex, guesses: Real) -> Real:
     steps = 2 * np.pi * (toward[end] - toward[start])
     length = np.linalg.norm(steps, axis=1)
     centres = np.array(guesses)
+    # A cut has no short steps, so it needs a good start: look along x for one.
+    scan = np.outer([0] if np.ptp(toward[:, 1]) > 1e-9 else np.arange(-16, 17), [1, 0, 0])
     for port, column in enumerate(field.T):
         turns = column[end] * column[start].conj()
-        # A neighbour's centre is the better start where the steps are all long, as in a cut.
-        starts = np.array([np.zeros(3), centres[port], centres[port - 1]])
+        starts = np.array([centres[port], centres[port - 1], *scan])
         centre = starts[(turns @ np.exp(-1j * steps @ starts.T)).real.argmax()]
         for share in (1 / 8, 1 / 4, 1 / 2, 1, 1):
             weight = np.sqrt(np.abs(turns)) * (length <= share * length.max())
