@@ -38,14 +38,21 @@ def test_a_lobe_past_the_edge_of_the_grid():
     with pytest.warns(ib.DesignWarning, match="lobe.*no samples"):
         narrow = ib.robust_design(on(np.arange(-60, 61, 3)), 10, -30)
     whole = ib.robust_design(on(np.arange(-90, 91, 3)), 10, -30)
-    peaks = [FINE[ib.beampattern(d, scenario=on(FINE)).argmax()] for d in (narrow, whole)]
-    assert abs(peaks[0]) > 60 and abs(peaks[1]) <= 20
+    frugal = ib.robust_design(replace(narrow.scenario, power_limit="element"), 10, -30)
+    peaks = [FINE[ib.beampattern(d, scenario=on(FINE)).argmax()] for d in (narrow, whole, frugal)]
+    assert abs(peaks[0]) > 60 and np.abs(peaks[1:]).max() <= 20
 
 
 def test_one_cut_through_a_panel():
     scenario = replace(on(FINE[::5], planar_array(3, 3)), angles_deg=FINE[::5])
     with pytest.warns(ib.DesignWarning, match="of the power goes where"):
         ib.compensated_design(replace(scenario, desired=scenario.desired / 2), 5)
+
+
+def test_a_dense_array_on_a_whole_grid_has_nothing_to_miss():
+    steering, channels = (steering_vectors(0.3 * linear_array(8), a) for a in (FINE, [-45, 40]))
+    scenario = ib.Scenario(steering, ib.desired_pattern(FINE), channels, np.eye(8), angles_deg=FINE)
+    assert ib.certify(ib.compensated_design(scenario, 5)).passed
 
 
 def test_a_narrow_grid_is_harmless_without_surplus_or_toward_a_user():

@@ -53,6 +53,13 @@ def test_the_penalty_takes_over_where_the_papers_recovery_fails(awkward):
     assert ib.certify(beams).passed
 
 
+def test_on_a_large_problem_the_penalty_comes_last(awkward, monkeypatch):
+    monkeypatch.setattr("isacbeam.design.recovery.PENALTY_WORK", 0)
+    assert ib.beamformers(awkward).method == "direct"
+    monkeypatch.setattr(direct, "solve", lambda *_, **__: None)
+    assert ib.beamformers(awkward).method == "penalty"
+
+
 def test_failure_is_reported(awkward, monkeypatch):
     monkeypatch.setattr(structured, "solve", lambda _: None)
     assert ib.beamformers(awkward).method == "direct"

@@ -17,8 +17,9 @@ def undecided(*_, **__):
 def test_auto_takes_the_structured_solver_where_it_is_quick_and_applies(monkeypatch):
     assert ib.robust_design(SMALL, 3, -30).solver == "structured"
     assert ib.robust_design(replace(SMALL, power_limit="total"), 3, -30).solver == "direct"
-    monkeypatch.setattr(routes, "QUICK_ELEMENTS", 3)
+    monkeypatch.setattr(routes, "QUICK_WORK", 100)  # only uncertain angles are slow
     assert ib.robust_design(SMALL, 3, -30).solver == "direct"
+    assert ib.compensated_design(SMALL, 3).solver == "structured"
 
 
 @pytest.mark.parametrize(("broken", "other"), [(direct, "structured"), (structured, "direct")])

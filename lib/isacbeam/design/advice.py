@@ -50,18 +50,16 @@ def _unseen_power(model: Model, covariance: Complex) -> str | None:
     seen = grid.T @ grid.conj() * scenario.elements / len(grid) + users.T @ users.conj()
     values, modes = np.linalg.eigh(seen)
     unseen = modes.T[values < 0.1]
-    if _reaches_horizon(scenario) and len(unseen) < 0.4 * scenario.elements:
-        return None  # the rest of the modes do not radiate
+    whole = _reaches_horizon(scenario)
+    if whole and len(grid) > 1.5 * (scenario.elements - len(unseen)):
+        # A fine grid misses only modes that do not radiate, unless it is one cut through a panel.
+        # Then it cannot tell some elements apart.
+        columns = _unit(grid.T)
+        if np.abs(np.triu(columns @ columns.conj().T, 1)).max() < 0.95:
+            return None
     share = quadratic(covariance, unseen).sum() / max(covariance.trace().real, 1e-300)
-    # Phases are linear in the direction cosines, so a b c* is the steering vector of another
-    # direction. That looks past the grid's edge without knowing where the elements are.
-    a, b, c = np.exp(1j * np.angle(grid))[
-        np.random.default_rng(0).integers(len(grid), size=(3, 1000))
-    ]
-    others = _unit(a * b * c.conj())
-    for known, likeness in (grid, 0.8), (users, 0.3):
-        others = others[(np.abs(others @ known.conj().T) ** 2 < likeness).all(axis=1)]
-    if quadratic(covariance, others).max(initial=0) > 0.8 * quadratic(covariance, grid).max():
+    outside = grid[:0] if whole else _other_directions(grid, users)
+    if quadratic(covariance, outside).max(initial=0) > 0.8 * quadratic(covariance, grid).max():
         finding = "A lobe that rivals the main beam lies"
     elif share > 0.25:
         finding = f"{share:.0%} of the power goes"
@@ -74,6 +72,19 @@ def _unseen_power(model: Model, covariance: Complex) -> str | None:
         "horizon, and give their angles_deg and elevations_deg"
         f"{forced * (scenario.power_limit == 'equal')}."
     )
+
+
+def _other_directions(grid: Complex, users: Complex) -> Complex:
+    """Return steering vectors past the grid's edge, without knowing where the elements are.
+
+    Phases are linear in the direction cosines, so a b c* is the vector of another direction.
+    """
+    picks = np.random.default_rng(0).integers(len(grid), size=(3, 1000))
+    a, b, c = np.exp(1j * np.angle(grid))[picks]
+    others = _unit(a * b * c.conj())
+    for known, likeness in (grid, 0.8), (users, 0.3):
+        others = others[(np.abs(others @ known.conj().T) ** 2 < likeness).all(axis=1)]
+    return others
 
 
 def _reaches_horizon(scenario: Scenario) -> bool:

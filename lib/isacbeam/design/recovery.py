@@ -18,6 +18,8 @@ from isacbeam.solvers.structured.hermitian import outer
 
 GOOD_ENOUGH = 0.01
 """The cost over the relaxed bound below which the search for better weights ends."""
+PENALTY_WORK = 30_000
+"""The `routes.work` past which the penalty's many solves take too long. The paper's is 23,296."""
 
 
 def beamformers(design: Design, *, method: str = "auto") -> Beamformers:
@@ -34,7 +36,8 @@ def beamformers(design: Design, *, method: str = "auto") -> Beamformers:
             principal eigenvector of R_k. "penalty" first drives each R_k to rank one, by a growing
             cost on its power outside that direction. Both need the structured solver. "direct"
             optimises the weights, starting from the design. "auto" tries in that order those that
-            apply, stops at a cost under 1%, and otherwise keeps the best.
+            apply, stops at a cost under 1%, and otherwise keeps the best. On a problem larger than
+            the paper's, it turns to the slow methods only if the quick ones find nothing.
 
     Raises:
         RecoveryError: The method found no weights that keep the guarantee.
@@ -81,15 +84,19 @@ def _warn_of_loss(cause: str) -> None:
 
 
 def _solved_again(design: Design, model: Model, method: str) -> Beamformers:
-    best = None
-    for name, solution in _solutions(design, model, method):
-        covariance, parts = model.covariances(solution)
-        users, value = square_root(parts)[..., 0].T, model.objective(covariance)
-        if best is None or value < best[0]:
-            with suppress(NumericalError):
-                best = value, _complete(design, model, users, covariance, name, value)
-        if best and best[1].cost < GOOD_ENOUGH:
+    problem, best = model.problem(design.sinr_db), None
+    first, spare = _methods(problem, method)
+    for name in first + spare:
+        if best and name in spare:
             break
+        for solution in _solutions(design, model, problem, name):
+            covariance, parts = model.covariances(solution)
+            users, value = square_root(parts)[..., 0].T, model.objective(covariance)
+            if best is None or value < best[0]:
+                with suppress(NumericalError):
+                    best = value, _complete(design, model, users, covariance, name, value)
+            if best and best[1].cost < GOOD_ENOUGH:
+                return best[1]
     if best is None:
         advice = "Lower sinr_db or error_db." if method == "auto" else 'Try method="auto".'
         raise RecoveryError(
@@ -99,34 +106,38 @@ def _solved_again(design: Design, model: Model, method: str) -> Beamformers:
     return best[1]
 
 
-def _solutions(design: Design, model: Model, method: str) -> Iterator[tuple[str, Solution]]:
-    """Yield solutions with R_k of rank one, each with the name of its method."""
-    problem = model.problem(design.sinr_db)
-    if method in ("eigenvector", "penalty") and not routes.is_plain(problem):
-        raise ValueError(f'method="{method}" takes only the paper\'s problems. Use "auto".')
-    wanted = method if method in ("auto", "direct") else "structured"
-    for solver in routes.choose(problem, wanted):
-        if solver == "direct":
-            with suppress(NumericalError):
-                if found := routes.solve(
-                    model, problem, solver, start=starting_weights(design, model)
-                ):
-                    yield "direct", found
-            continue
-        for name, directions in _candidates(design, model, problem, method):
-            with suppress(NumericalError):  # one candidate on the edge of feasibility is no verdict
-                if found := structured.solve(replace(problem, directions=directions)):
-                    yield name, found
+def _methods(problem: Problem, method: str) -> tuple[list[str], list[str]]:
+    """Return the methods to try, and the slow ones that are kept for when those find nothing."""
+    solvers = routes.choose(problem, "auto")
+    if method != "auto":
+        if method != "direct" and "structured" not in solvers:
+            raise ValueError(f'method="{method}" takes only what solver="structured" can solve')
+        return [method], []
+    if solvers[0] == "direct":
+        return ["direct"], ["eigenvector", "penalty"] if "structured" in solvers else []
+    if routes.work(problem) > PENALTY_WORK:
+        return ["eigenvector", "direct"], ["penalty"]
+    return ["eigenvector", "penalty", "direct"], []
 
 
-def _candidates(
-    design: Design, model: Model, problem: Problem, method: str
-) -> Iterator[tuple[str, Complex]]:
-    """Yield (K, N) directions to try, each with the name of its method."""
+def _solutions(design: Design, model: Model, problem: Problem, method: str) -> Iterator[Solution]:
+    """Yield one method's solutions, whose R_k have rank one."""
+    if method == "direct":
+        with suppress(NumericalError):
+            if found := routes.solve(model, problem, method, start=starting_weights(design, model)):
+                yield found
+        return
+    for directions in _candidates(design, model, problem, method):
+        with suppress(NumericalError):  # one candidate on the edge of feasibility is no verdict
+            if found := structured.solve(replace(problem, directions=directions)):
+                yield found
+
+
+def _candidates(design: Design, model: Model, problem: Problem, method: str) -> Iterator[Complex]:
+    """Yield (K, N) directions to try."""
     principal = np.linalg.eigh(design.user_covariances)[1][..., -1]
-    if method != "penalty":
-        yield "eigenvector", principal
     if method == "eigenvector":
+        yield principal
         return
     powers = np.trace(design.user_covariances, axis1=1, axis2=2).real / model.element_power
     # At this price, putting all of a user's power off its direction costs the whole objective.
@@ -135,7 +146,7 @@ def _candidates(
     # The search is local, so it gets a second start.
     for start in principal, matched / np.linalg.norm(matched, axis=1, keepdims=True):
         with suppress(NumericalError):
-            yield from (("penalty", found) for found in _penalised(problem, start, prices))
+            yield from _penalised(problem, start, prices)
 
 
 def _penalised(problem: Problem, directions: Complex, prices: Real) -> Iterator[Complex]:
@@ -167,6 +178,8 @@ def _complete(
     """Give the rest of R to sensing, and check the result."""
     # The other solvers end at the relaxed optimum itself.
     loose = design.solver == "direct" or design.kind == "minimax"
+    if design.criterion is None and design.objective < 1e-9 * model.objective_unit:
+        loose = False  # an exact match, whose bound of zero would make any cost infinite
     beams = Beamformers(
         design.scenario,
         users,

@@ -18,7 +18,8 @@ from isacbeam.solvers.problem import Convex, Problem, Solution
 OWN = ("auto", "structured", "direct")
 SOLVERS = (*OWN, "clarabel", "scs", "mosek")
 QUICK_ELEMENTS = 32
-"""The largest array that "auto" gives to the structured solver first."""
+QUICK_WORK = 200_000
+"""The most elements and `work` for which "auto" tries the structured solver first."""
 PATIENCE = 3.0
 """The seconds after which a solve shows its progress."""
 quiet = ContextVar("quiet", default=False)
@@ -29,6 +30,11 @@ def is_plain(problem: Problem) -> bool:
     """Whether this is one of the paper's problems, which are all that "structured" knows."""
     extras = problem.constraints, problem.objective
     return problem.power_limit == "equal" and all(extra is None for extra in extras)
+
+
+def work(problem: Problem) -> int:
+    """Return M N² if the angles are uncertain. The structured solver's time grows about so."""
+    return problem.steering.size * problem.steering.shape[1] * bool(problem.steering_radii.any())
 
 
 def choose(problem: Problem, solver: str) -> list[str]:
@@ -55,7 +61,8 @@ def choose(problem: Problem, solver: str) -> list[str]:
     _checks.fits(size, direct.memory_needed(elements, angles, users))
     if solver == "direct" or not is_plain(problem) or needed > _checks.MAX_BYTES:
         return ["direct"]
-    return ["structured", "direct"] if elements <= QUICK_ELEMENTS else ["direct", "structured"]
+    quick = elements <= QUICK_ELEMENTS and work(problem) <= QUICK_WORK
+    return ["structured", "direct"] if quick else ["direct", "structured"]
 
 
 def solve(
