@@ -53,9 +53,10 @@ def _unseen_power(model: Model, covariance: Complex) -> str | None:
     whole = _reaches_horizon(scenario)
     if whole and len(grid) > 1.5 * (scenario.elements - len(unseen)):
         # A fine grid misses only modes that do not radiate, unless it is one cut through a panel.
-        # Then it cannot tell some elements apart.
+        # Then it cannot tell the elements of a column apart.
         columns = _unit(grid.T)
-        if np.abs(np.triu(columns @ columns.conj().T, 1)).max() < 0.95:
+        alike = np.abs(columns @ columns.conj().T) - np.eye(len(columns))
+        if np.median(alike.max(axis=1)) < 0.98:
             return None
     share = quadratic(covariance, unseen).sum() / max(covariance.trace().real, 1e-300)
     outside = grid[:0] if whole else _other_directions(grid, users)
