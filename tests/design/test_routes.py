@@ -29,6 +29,20 @@ def test_auto_turns_to_the_other_solver(monkeypatch, broken, other):
     assert ib.robust_design(SMALL, 3, -30).solver == other
 
 
+def test_a_limit_that_the_direct_solver_leaves_open(monkeypatch):
+    limit = ib.max_sinr_db(SMALL, error_db=-30)
+    monkeypatch.setattr(routes, "QUICK_ELEMENTS", 3)
+    monkeypatch.setattr(direct, "target_limit_db", lambda *_: (1.0, 20.0))
+    monkeypatch.setattr(direct, "feasible", lambda _: None)
+    assert ib.max_sinr_db(SMALL, error_db=-30) == limit
+    assert ib.is_feasible(SMALL, limit - 1, error_db=-30)
+    total = replace(SMALL, power_limit="total")
+    with pytest.warns(ib.DesignWarning, match="between 1.00 and 20.00 dB"):
+        assert ib.max_sinr_db(total, error_db=-30) == 1
+    with pytest.raises(ib.NumericalError, match="too close"):
+        ib.is_feasible(total, 3, error_db=-30)
+
+
 def test_no_verdict_is_not_infeasibility(monkeypatch):
     monkeypatch.setattr(direct, "solve", undecided)
     total = replace(SMALL, power_limit="total")

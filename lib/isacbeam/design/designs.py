@@ -17,7 +17,6 @@ from isacbeam.design.recovery import starting_weights
 from isacbeam.design.results import Design
 from isacbeam.errors import InfeasibleError, NumericalError, warn
 from isacbeam.scenario import Scenario
-from isacbeam.solvers import direct, structured
 from isacbeam.solvers.problem import Problem
 
 
@@ -148,11 +147,10 @@ def max_sinr_db(
             raise ValueError('directions needs a row for each user, and solver="structured"')
         solver = "structured"
         problem = replace(problem, directions=rows / np.linalg.norm(rows, axis=1, keepdims=True))
-    name = _limit_solver(problem, solver)
-    low, high = routes.target_limit_db(problem, name)
+    low, high, name = routes.target_limit_db(problem, solver)
     if high > low + 0.01 and (name == "structured" or low == -np.inf):
         raise NumericalError(f"The highest SINR could not be found: {_between(low, high)}.")
-    if high > low + 0.1:
+    if high > low + routes.WIDEST_DB:
         warn(f"The highest SINR is only bracketed: {_between(low, high)}. This is the lower end.")
     return low
 
@@ -173,12 +171,7 @@ def is_feasible(
         NumericalError: The targets are too close to the limit to tell.
     """
     model = _model(scenario, kind, error_db, constraints)
-    problem = model.problem(_targets(sinr_db, scenario))
-    if _limit_solver(problem, "auto") == "structured":
-        return structured.feasible(problem)
-    if (verdict := direct.feasible(problem)) is None:
-        raise NumericalError("The targets are too close to the limit to tell if they can be met.")
-    return verdict
+    return routes.feasible(model.problem(_targets(sinr_db, scenario)))
 
 
 def design_for(
@@ -222,7 +215,7 @@ def design_for(
         )
     else:
         raise failures[0]
-    raise _infeasible(model, replace(problem, objective=None), name)
+    raise _infeasible(model, replace(problem, objective=None), solver)
 
 
 def _model(
@@ -244,14 +237,8 @@ def _targets(sinr_db: ArrayLike, scenario: Scenario) -> Real:
     return targets
 
 
-def _limit_solver(problem: Problem, solver: str) -> str:
-    gridless = replace(problem, steering=problem.steering[:0])  # the pattern plays no part
-    return routes.choose(gridless, solver if solver in routes.OWN else "auto")[0]
-
-
 def _infeasible(model: Model, problem: Problem, solver: str) -> InfeasibleError:
-    name = _limit_solver(problem, solver)
-    low, high = routes.target_limit_db(problem, name)
+    low, high, _ = routes.target_limit_db(problem, solver)
     if (problem.channel_radii >= 1).any():
         reason = "The uncertainty can cancel a user's channel, so no SINR at all is guaranteed."
     elif high == -np.inf or not model.scenario.users:

@@ -52,8 +52,10 @@ def beamformers(design: Design, *, method: str = "auto") -> Beamformers:
     powers = np.trace(design.user_covariances, axis1=1, axis2=2).real
     moved = np.max(1 - np.vecdot(users, users).real / powers, initial=0)  # from R_k to sensing
     beams = None
-    if moved < 1e-9 or not model.channel_radii.any():
-        # It fails for a constraint that counted on the power which moved, or for an inexact R.
+    # A general solver's R_k are often of rank one to its accuracy, and then R can be kept.
+    lucky = method == "auto" and design.solver != "structured"
+    if moved < 1e-9 or lucky or not model.channel_radii.any():
+        # It fails for a target or constraint that counted on the power which moved.
         with suppress(NumericalError):
             name = "direct" if design.solver == "direct" else "closed form"
             beams = _complete(design, model, users.T, design.covariance, name, design.objective)

@@ -20,6 +20,8 @@ SOLVERS = (*OWN, "clarabel", "scs", "mosek")
 QUICK_ELEMENTS = 32
 QUICK_WORK = 200_000
 """The most elements and `work` for which "auto" tries the structured solver first."""
+WIDEST_DB = 0.1
+"""The widest bracket on the highest SINR that counts as an answer from the direct solver."""
 PATIENCE = 3.0
 """The seconds after which a solve shows its progress."""
 quiet = ContextVar("quiet", default=False)
@@ -81,12 +83,31 @@ def solve(
     return _solve_in_cvxpy(model, problem, solver, tolerance)
 
 
-def target_limit_db(problem: Problem, solver: str) -> tuple[float, float]:
-    """Return a common SINR that is proven feasible, and one that is proven out of reach."""
-    if solver == "structured":
-        return structured.target_limit_db(problem)
-    with _progress() as report:
-        return direct.target_limit_db(problem, report)
+def target_limit_db(problem: Problem, solver: str) -> tuple[float, float, str]:
+    """Return a common SINR proven feasible, one proven out of reach, and who proved them."""
+    names = _gridless(problem, solver)
+    if names[0] == "direct":
+        with _progress() as report:
+            low, high = direct.target_limit_db(problem, report)
+        if high <= low + WIDEST_DB or "structured" not in names:
+            return low, high, "direct"
+    return *structured.target_limit_db(problem), "structured"
+
+
+def feasible(problem: Problem) -> bool:
+    """Return whether covariances can meet the targets and constraints, with proof."""
+    for name in _gridless(problem, "auto"):
+        with suppress(NumericalError):
+            route = direct if name == "direct" else structured
+            if (verdict := route.feasible(problem)) is not None:
+                return verdict
+    raise NumericalError("The targets are too close to the limit to tell if they can be met.")
+
+
+def _gridless(problem: Problem, solver: str) -> list[str]:
+    """Choose for a question in which the pattern and the objective play no part."""
+    bare = replace(problem, steering=problem.steering[:0], objective=None)
+    return choose(bare, solver if solver in OWN else "auto")
 
 
 @contextmanager
