@@ -100,7 +100,7 @@ class Target:
         return a, (b if self.receive_coupling is None else b @ self.receive_coupling.T).conj()
 
     def __repr__(self) -> str:
-        return f"<Target at {self.angle_deg:g}°: SNR {self.snr_db:g} dB, {self.samples} samples>"
+        return f"<Target at {self.angle_deg:g}°: SNR {self.snr_db:.1f} dB, {self.samples} samples>"
 
 
 def as_targets(targets: object) -> tuple[Target, ...]:
@@ -185,7 +185,7 @@ class CrbObjective(Objective):
         terms = [angle_information(target, coupling) for target in self.targets]
         a, da, p, q = map(np.array, zip(*terms, strict=True))
         # Any multiple of a may be taken from ȧ, and the shortest ȧ conditions the problem best.
-        white, da = fisher(model.element_power * identity, a, da, p, q)
+        white, da = fisher(identity, a, da, p, q)
         for target, information in zip(self.targets, white, strict=True):
             if not information > 0 or 90 in (abs(target.angle_deg), abs(target.elevation_deg)):
                 raise ValueError(f"targets holds {target}, whose echo tells nothing of its angle")
@@ -204,7 +204,7 @@ class CrbObjective(Objective):
         def expression(covariance: Any) -> Any:
             import cvxpy as cp
 
-            unit, shares = white.min(), []
+            unit, shares = model.element_power * white.min(), []
             for j in range(len(a)):
                 beam = np.sqrt(model.element_power * np.vdot(a[j], a[j]).real)
                 along, across = a[j] / beam, da[j] * np.sqrt(q[j] / unit)

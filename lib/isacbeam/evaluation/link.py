@@ -109,15 +109,15 @@ def transmit(
     """
     if not isinstance(weights, Beamformers):
         raise TypeError("weights must be Beamformers: pass ib.beamformers(design)")
-    users, waveforms = weights.users.shape[1], weights.sensing.shape[1]
+    sensing = weights.sensing[:, weights.sensing.any(axis=0)]
+    users, waveforms = weights.users.shape[1], sensing.shape[1]
     symbols = rng.choice(_levels(order), (blocks, users, length, 2)).view(complex)[..., 0]
     radar = gaussian(rng, blocks, waveforms, length)
     if length >= users + waveforms:
-        basis = np.linalg.qr(np.concatenate([symbols, radar], axis=1).swapaxes(1, 2))[0]
-        # Random phases, because the factorisation favours some.
-        phases = np.exp(2j * np.pi * rng.random((blocks, waveforms, 1)))
-        radar = np.sqrt(length) * phases * basis.swapaxes(1, 2)[:, users:]
-    return symbols, weights.users @ symbols + weights.sensing @ radar
+        radar -= radar @ np.linalg.pinv(symbols) @ symbols
+        root = np.linalg.cholesky(radar @ radar.conj().swapaxes(1, 2) / length)
+        radar = np.linalg.inv(root) @ radar
+    return symbols, weights.users @ symbols + sensing @ radar
 
 
 def gaussian(rng: np.random.Generator, *shape: int) -> Complex:
