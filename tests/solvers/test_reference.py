@@ -120,6 +120,18 @@ def test_mosek_without_a_licence(monkeypatch, tmp_path):
     assert ib.certify(ib.compensated_design(SMALL, 3, solver="clarabel")).passed
 
 
+def test_mosek_with_a_licence_that_lacks_conic_problems(monkeypatch):
+    mosek = pytest.importorskip("mosek")
+
+    def check_out(_, feature):
+        if feature == mosek.feature.pton:
+            raise mosek.Error(mosek.rescode.err_license_feature, "no such feature")
+
+    monkeypatch.setattr(mosek.Env, "checkoutlicense", check_out)
+    with pytest.raises(RuntimeError, match=r"no valid licence.*feature"):
+        ib.compensated_design(SMALL, 3, solver="mosek")
+
+
 @pytest.mark.filterwarnings("error")
 def test_a_slow_solve_warns_before_it_starts():
     with pytest.raises(UserWarning, match="minutes"):
