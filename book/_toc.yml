@@ -37,6 +37,10 @@ parts:
     chapters:
       - file: notebooks/17_p3_and_its_rivals
       - file: notebooks/18_radar_and_users
+  - caption: Worked example
+    numbered: 1
+    chapters:
+      - file: notebooks/19_from_a_datasheet
   - caption: Appendices
     chapters:
       - file: notation
