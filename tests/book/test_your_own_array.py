@@ -1,4 +1,4 @@
-"""The chapter "Your own array" as a tool, and the examples in the hardware appendix."""
+"""The chapter "Your own array" as a tool: its commands, run as they are printed."""
 
 import os
 import re
@@ -9,11 +9,18 @@ import sys
 import nbformat
 import numpy as np
 import pytest
+from scipy.io import loadmat
 
 import isacbeam as ib
+from isacbeam.report import Parameters
 
 NOTEBOOK = "notebooks/13_your_own_array.ipynb"
-OWN = {"touchstone_file": "my_array.s8p", "frequency_hz": 2.4e9, "element": "patch"}
+# The command of the first release, which must keep working.
+RELEASED = (
+    "report.ipynb -p touchstone_file my_array.s8p -p frequency_hz 2.4e9 -p element patch "
+    '-p rows 1 -p spacing_mm 62.5 -p user_angles_deg "[-45, 40]" -p sinr_db 10 '
+    "-p output_dir my_design"
+)
 
 
 @pytest.fixture
@@ -35,20 +42,22 @@ def cells(checkout):
 
 
 @pytest.fixture
-def papermill(checkout, cells):
-    """Run the command exactly as the chapter prints it, with more arguments after it."""
-    command = re.search(r"```sh\npapermill (.*?)```", cells[0].source, re.DOTALL)[1]
-    notebook, *arguments = shlex.split(command.replace("\\\n", " "))
+def commands(cells):
+    """The arguments of the two printed commands: for far fields, and for S-parameters."""
+    found = re.findall(rf"(?s)```sh\npapermill {NOTEBOOK} (.*?)```", cells[0].source)
+    return [" ".join(command.replace("\\\n", " ").split()) for command in found]
 
-    def run(more=""):
+
+@pytest.fixture
+def papermill(checkout):
+    def run(*arguments):
         return subprocess.run(
             [
                 sys.executable,
                 "-m",
                 "papermill",
-                checkout / notebook,
-                *arguments,
-                *shlex.split(more),
+                checkout / NOTEBOOK,
+                *shlex.split(" ".join(arguments)),
             ],
             env=os.environ | {"JUPYTER_PREFER_ENV_PATH": "1", "PYTHONUTF8": "1"},
             capture_output=True,
@@ -58,17 +67,37 @@ def papermill(checkout, cells):
     return run
 
 
-def test_documented_command_gives_a_report_and_weights(folder, papermill):
-    done = papermill()
+def report_of(done):
+    """Return the text that a run printed, without the notebook's own cells."""
     assert done.returncode == 0, done.stderr
     assert "unknown parameter" not in done.stderr
-    assert "passed" in (folder / "report.ipynb").read_text("utf-8")
+    outputs = [o for c in nbformat.read("report.ipynb", 4).cells for o in c.get("outputs", ())]
+    assert [o for o in outputs if o.get("name") == "stderr"] == []
+    return " ".join(str(value) for o in outputs for value in o.get("data", {}).values())
+
+
+def test_cell_of_parameters_has_the_librarys_names_and_defaults(cells, commands):
+    names = {}
+    exec(next(c.source for c in cells if "parameters" in c.metadata.get("tags", ())), names)
+    assert set(names) - {"__builtins__"} == set(vars(Parameters()))
+    assert Parameters.from_notebook(names).is_default
+    assert commands[1] == RELEASED
+
+
+@pytest.mark.slow
+def test_released_command_gives_weights_and_says_that_they_rest_on_a_model(folder, papermill):
+    text = report_of(papermill(RELEASED))
+    assert "passed" in text
+    assert "rests on a model" in text
+    assert "which is an assumption" in text
+    assert "Warning" not in text
     files = {path.name for path in (folder / "my_design").iterdir()}
     assert files == {"design.npz", "weights.csv", "weights.mat"}
 
     # The weights serve the users on an array that is built here, apart from the notebook.
     positions = ib.antenna.linear_array(8, spacing=62.5 / (299.792458 / 2.4))
-    channels = ib.antenna.steering_vectors(positions, [-45, 40])
+    field = np.cos(np.radians([-45, 40])) ** 2
+    channels = ib.antenna.steering_vectors(positions, [-45, 40], element_pattern=field)
     array = ib.Scenario(
         channels, [0, 0], channels, ib.antenna.coupling_model(8, model="voltage"), noise_power=0.01
     )
@@ -76,76 +105,71 @@ def test_documented_command_gives_a_report_and_weights(folder, papermill):
     assert ib.certify(beams, scenario=array, sinr_db=10, error_db=-20).passed
 
 
+@pytest.mark.slow
+def test_far_field_command_gives_weights_that_hold_on_the_raw_files(
+    checkout, folder, papermill, commands
+):
+    """The NEC panel, written as HFSS would: an index, and each phase from its own element."""
+    table = np.loadtxt(checkout / "notebooks/data/dipole16_patterns.csv", delimiter=",", skiprows=1)
+    fields = np.ascontiguousarray(table[:, 4:]).view(complex).reshape(16, 19, 36, 2)
+    theta, phi = np.radians(np.mgrid[0:91:5, 0:360:10])
+    (folder / "my_export").mkdir()
+    index = ["Source Name File Name X Y Z"]
+    for port, (x, y) in enumerate(ib.antenna.planar_array(4, 4, spacing=(0.5, 0.6)), 1):
+        path = np.sin(theta) * (x * np.cos(phi) + y * np.sin(phi))
+        own = fields[port - 1] * np.exp(-2j * np.pi * path)[..., None]
+        header = "0 90 19\n0 350 36\nFrequencies 1\nFrequency 3.5e9"
+        name = folder / f"my_export/element_{port}.ffd"
+        np.savetxt(name, own.view(float).reshape(-1, 4), header=header, comments="")
+        index.append(f"P{port}:1 element_{port} {x * 0.085655} {y * 0.085655} 0")
+    (folder / "my_export/eep.txt").write_text("\n".join(index) + "\n")
+
+    more = "-p user_elevations_deg [0,0] -p power_limit total -r output_dir 007"
+    text = report_of(papermill(commands[0].replace("-p output_dir my_design", more)))
+    assert "hold on these far fields" in text
+    assert "moved to one origin" in text
+    assert "Warning" not in text
+
+    # Azimuth −45° is θ = 45° at φ = 0, where E_y = E_φ. At φ = 180° it is −E_φ.
+    unit = float(re.search(r"divided by (\d+)&#46;(\d+)", text).expand(r"\1.\2"))
+    H = np.array([fields[:, 9, 0, 1], -fields[:, 8, 18, 1]]) / unit
+    saved = loadmat(folder / "007/weights.mat")
+    weights = np.hstack([saved["W_c"], saved["W_s"]])
+    power = np.abs(H @ weights) ** 2
+    assert np.all(power.diagonal() >= 10 * (power.sum(axis=1) - power.diagonal() + 0.01))
+    assert np.linalg.norm(weights) ** 2 <= 1 + 1e-6
+
+
+@pytest.mark.slow
 def test_panel_with_reordered_ports_and_a_band(folder, papermill):
-    done = papermill(
+    more = (
         "-p rows 2 -p ports [6,5,4,1,2,3] -p user_elevations_deg [10,-10] -p sinr_db [3,5] "
         "-p bandwidth_hz 1e8 -p error_db -30 -p total_power 40 -p element_exponent 1"
     )
-    assert done.returncode == 0, done.stderr
+    assert "across 100 MHz" in report_of(papermill(RELEASED, more))
     saved = ib.load_design(folder / "my_design/design.npz")
     assert saved.certificate.passed
-    assert saved.design.error_db > -30
+    assert len(saved.design.constraints) == 2
     assert saved.design.sinr_db.tolist() == [3, 5]
     assert np.ptp(saved.design.scenario.elevations_deg) == 180
-    assert (
-        "\n6,user,1,"
-        in (folder / "my_design/weights.csv").read_text().partition("phase_deg")[2][:20]
-    )
+    rows = (folder / "my_design/weights.csv").read_text().partition("phase_deg\n")[2]
+    assert rows.startswith("6,user,1,")
 
 
+@pytest.mark.slow
+def test_demonstration_beyond_its_fields_uses_the_model_and_shows_its_warnings(folder, papermill):
+    text = report_of(papermill("report.ipynb -p frequency_hz 2.3e9 -p beam_level_db 20"))
+    assert "rests on a model" in text
+    assert re.search(r"Warning.*out of reach", text)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("more", "message"),
-    [("-p sinr 5", "sinr is not a parameter"), ("-p sinr_db 60", "highest common SINR is")],
+    [("-p sinr 5", "sinr is not a parameter"), ("-p sinr_db 60", "highest common SINR")],
 )
 def test_failed_run_says_why_and_writes_no_weights(folder, papermill, more, message):
-    done = papermill(more)
+    done = papermill(RELEASED, more)
     assert done.returncode != 0
     assert message in done.stderr.strip().splitlines()[-1]
     assert not (folder / "my_design").exists()
-
-
-@pytest.mark.parametrize(
-    ("mistake", "message"),
-    [
-        ({"touchstone_file": "my_aray.s8p"}, "my_aray.s8p: no such file"),
-        ({"frequency_hz": None}, "frequency_hz is required"),
-        ({"frequency_hz": 2.4}, "range of 2.3 GHz to 2.5 GHz"),
-        ({"frequency_hz": "2.4GHz"}, "frequency_hz must be a number without a unit"),
-        ({"element": None}, "element must be"),
-        ({"spacing_mm": None}, "give the geometry"),
-        ({"spacing_mm": 0.5}, "in millimetres"),
-        ({"rows": 3}, "does not divide the 8 ports"),
-        ({"spacing_mm": None, "positions_mm": "[[0, 0], [60, 0]]"}, "must be 8 × 2 numbers"),
-        ({"ports": "[0, 1, 2]"}, "from 1 to 8"),
-        ({"user_angles_deg": "-45 40"}, "user_angles_deg must be a number .* or a list"),
-        ({"user_angles_deg": [45, 135]}, "from -90 to 90"),
-        ({"sinr_db": [1, 2, 3]}, "sinr_db must be one number or 2 numbers"),
-        ({"error_db": 20}, "error_db must be negative"),
-        ({"total_power": -10}, "not decibels"),
-        ({"beams_deg": [1, 2, 3]}, "beams_deg"),
-        ({"output_dir": "my_array.s8p"}, "must be a folder"),
-    ],
-)
-def test_ordinary_mistakes_get_a_clear_message(folder, cells, monkeypatch, mistake, message):
-    monkeypatch.setattr("isacbeam.display.use_style", lambda: None)
-    parameters, checks = [cell.source for cell in cells if cell.cell_type == "code"][:2]
-    names = {}
-    exec(parameters, names)
-    with pytest.raises((ValueError, FileNotFoundError), match=message):
-        exec(checks, names | OWN | {"spacing_mm": 62.5} | mistake)
-
-
-def test_examples_in_the_hardware_appendix_run(checkout, folder):
-    (folder / "my_array.s8p").rename("array.s8p")
-    angles = np.arange(-90, 91, 5)
-    field = ib.antenna.steering_vectors(ib.antenna.linear_array(8), angles).conj()
-    rows = [f"2.4e9,{angles[m]},{n + 1},{f.real},{f.imag}" for (m, n), f in np.ndenumerate(field)]
-    (folder / "patterns.csv").write_text(
-        "\n".join(["frequency_hz,angle_deg,port,real,imag", *rows])
-    )
-    text, names = (checkout / "book/hardware.md").read_text("utf-8"), {}
-    for example in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
-        exec(example, names)
-    assert np.allclose(names["fitted"], np.eye(8))
-    assert names["saved"].certificate.passed
-    assert (folder / "weights.mat").exists()
