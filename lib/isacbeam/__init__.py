@@ -13,6 +13,7 @@ from isacbeam.design.designs import (
     uncompensated_design,
 )
 from isacbeam.design.liu import LiuObjective
+from isacbeam.design.minimax import minimax_design
 from isacbeam.design.objectives import ConvexObjective, LeastPowerObjective
 from isacbeam.design.recovery import beamformers
 from isacbeam.design.results import Beamformers, Design
@@ -76,6 +77,7 @@ __all__ = [
     "matching_mse",
     "max_sinr_db",
     "min_on_ball",
+    "minimax_design",
     "monte_carlo",
     "paper_scenario",
     "random_mismatches",

@@ -100,6 +100,19 @@ def test_constraints_and_objectives_load_back_exactly(tmp_path, objective):
     assert_same(ib.beamformers(loaded.design).constraints, tuple(RULES))
 
 
+def test_a_minimax_design_comes_back_from_the_cache_and_the_file(tmp_path):
+    points = [{"scenario": SCENARIO, "sinr_db": 3, "error_db": -30, "tolerance": 0.1}]
+    made, recalled = (
+        ib.sweep(ib.minimax_design, points, jobs=1, cache=tmp_path, progress=False)[0].result
+        for _ in range(2)
+    )
+    assert_same(made, recalled)
+    saved = save_design(tmp_path / "a.npz", recalled)
+    assert_same(saved, load_design(tmp_path / "a.npz"))
+    assert saved.certificate.passed and saved.beamformers.bound == made.bound
+    assert saved.certificate.mse_lower >= made.objective * (1 - 1e-9)
+
+
 def test_a_function_is_left_out_but_never_replaced_by_another(tmp_path):
     spread = ib.ConvexObjective(lambda r: np.trace(r @ r), lambda r: 2 * r)
     saved = save_design(tmp_path / "a.npz", ib.robust_design(SCENARIO, 0, -30, objective=spread))

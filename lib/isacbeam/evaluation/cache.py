@@ -12,7 +12,7 @@ from zipfile import BadZipFile
 import numpy as np
 
 from isacbeam._atomic import replacing
-from isacbeam.design import designs, records
+from isacbeam.design import designs, minimax, records
 from isacbeam.design.objectives import Objective
 from isacbeam.design.results import Design
 
@@ -21,6 +21,7 @@ CACHEABLE = (
     designs.compensated_design,
     designs.robust_design,
     designs.agnostic_design,
+    minimax.minimax_design,
 )
 SOURCE = Path(__file__).parents[1]
 
