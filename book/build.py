@@ -8,13 +8,15 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import links
 import nbformat
 import pages
 import yaml
@@ -32,10 +34,43 @@ LONGEST = (
 )
 # A new version of one of these may change what a notebook shows.
 PACKAGES = ("clarabel", "cvxpy", "matplotlib", "numpy", "scikit-rf", "scipy", "scs")
+# The last is for Accelerate, NumPy's BLAS on a Mac.
+THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+REPORT_EVERY_S = 20
 
 
 class BuildError(Exception):
     """A fault in the book, described for its author."""
+
+
+class Progress:
+    """Says which notebooks are running, and how many remain."""
+
+    def __init__(self, total: int) -> None:
+        self.total = self.remaining = total
+        self.running: dict[str, float] = {}
+        self.lock = threading.RLock()
+
+    def start(self, name: str) -> None:
+        """Report that a notebook has begun."""
+        with self.lock:
+            self.running[name] = time.monotonic()
+            self.report()
+
+    def finish(self, name: str, outcome: str) -> None:
+        """Report what became of a notebook, and how long it ran."""
+        with self.lock:
+            self.remaining -= 1
+            started = self.running.pop(name, None)
+            took = "" if started is None else f" in {time.monotonic() - started:.0f} s"
+            print(f"{outcome:9} {name}{took}", flush=True)
+
+    def report(self) -> None:
+        """Name the notebooks that are running."""
+        with self.lock:
+            now = time.monotonic()
+            names = ", ".join(f"{Path(n).stem} ({now - t:.0f} s)" for n, t in self.running.items())
+            print(f"running   {names}; {self.remaining} of {self.total} remain", flush=True)
 
 
 def contents(root: Path) -> dict[Path, Path | None]:
@@ -68,20 +103,28 @@ def digest(folders: Iterable[Path], *texts: str) -> str:
     return result.hexdigest()
 
 
-def execute(path: Path, root: Path, cache: Path, inputs: str) -> nbformat.NotebookNode:
-    """Return the notebook executed, from the cache if neither it nor `inputs` has changed."""
+def execute(
+    path: Path, root: Path, cache: Path, inputs: str, progress: Progress
+) -> nbformat.NotebookNode:
+    """Return the notebook executed, from the cache if neither its code nor `inputs` has changed."""
     name = path.relative_to(root).as_posix()
     try:
         notebook = nbformat.read(path, as_version=4)
     except (ValueError, nbformat.ValidationError) as error:
         raise BuildError(f"{name} is not a valid notebook: {error}") from None
-    cells = [(cell.cell_type, cell.source, cell.metadata.get("tags")) for cell in notebook.cells]
-    saved = cache / f"{path.stem}.{digest([], inputs, repr(cells))[:16]}.ipynb"
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    key = digest([], inputs, repr([cell.source for cell in code]))[:16]
+    saved = cache / f"{path.stem}.{key}.ipynb"
     if saved.exists():
-        print(f"unchanged {name}", flush=True)
-        return nbformat.read(saved, as_version=4)
+        earlier = nbformat.read(saved, as_version=4)
+        ran = [cell for cell in earlier.cells if cell.cell_type == "code"]
+        for cell, old in zip(code, ran, strict=True):
+            cell.outputs, cell.execution_count = old.outputs, old.execution_count
+        notebook.metadata = earlier.metadata
+        progress.finish(name, "unchanged")
+        return notebook
 
-    started = time.perf_counter()
+    progress.start(name)
     # A scratch folder holds what the notebook writes, and only the data that the cache watches.
     with tempfile.TemporaryDirectory(dir=cache, ignore_cleanup_errors=True) as scratch:
         if (root / "notebooks/data").is_dir():
@@ -98,13 +141,13 @@ def execute(path: Path, root: Path, cache: Path, inputs: str) -> nbformat.Notebo
         for stale in cache.glob(f"{path.stem}.*.ipynb"):
             stale.unlink()
         result.replace(saved)
-    print(f"executed  {name} in {time.perf_counter() - started:.0f} s", flush=True)
+    progress.finish(name, "executed")
     return notebook
 
 
 def run(module: str, *arguments: object) -> subprocess.CompletedProcess[str]:
     """Run a tool of this environment on one thread, since notebooks run side by side."""
-    settings = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    settings = dict.fromkeys(THREADS, "1")
     settings |= {"JUPYTER_PREFER_ENV_PATH": "1", "PYTHONUTF8": "1", "NO_COLOR": "1"}
     # A back end chosen for the terminal would keep figures out of the notebooks.
     inherited = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
@@ -131,9 +174,19 @@ def execute_all(
     """Execute `jobs` notebooks at a time, and report every one that fails."""
     cache.mkdir(parents=True, exist_ok=True)
     queue = sorted(paths, key=lambda path: (*LONGEST, path.stem).index(path.stem))
-    pool = ThreadPoolExecutor(jobs)
+    pool, progress = ThreadPoolExecutor(jobs), Progress(len(queue))
+
+    def attempt(path: Path) -> nbformat.NotebookNode:
+        try:
+            return execute(path, root, cache, inputs, progress)
+        except BuildError:
+            progress.finish(path.relative_to(root).as_posix(), "FAILED")
+            raise
+
     try:
-        runs = {path: pool.submit(execute, path, root, cache, inputs) for path in queue}
+        runs = {path: pool.submit(attempt, path) for path in queue}
+        while wait(runs.values(), REPORT_EVERY_S).not_done:
+            progress.report()
         errors = [str(error) for future in runs.values() if (error := future.exception())]
     finally:
         pool.shutdown(cancel_futures=True)
@@ -152,7 +205,9 @@ def outline(page: Path, path: Path | None) -> str:
     return "\n\n".join(re.findall(r"(?m)^#{1,3} .*", prose))
 
 
-def build(root: Path, out: Path, only: list[str], jobs: int) -> Path:
+def build(
+    root: Path, out: Path, only: list[str], jobs: int, repository: links.Repository | None = None
+) -> Path:
     """Build the book in `root`, or `only` some of its pages. Return the site's folder."""
     toc = contents(root)
     if unknown := set(only) - {page.name for page in toc}:
@@ -177,9 +232,13 @@ def build(root: Path, out: Path, only: list[str], jobs: int) -> Path:
     for page, path in toc.items():
         (source / page).parent.mkdir(exist_ok=True)
         if path in executed:
-            nbformat.write(pages.as_page(executed[path], page, source), source / f"{page}.ipynb")
+            notebook = pages.as_page(executed[path], page, source)
+            first = next(cell for cell in notebook.cells if cell.cell_type == "markdown")
+            first.source = links.add(first.source, path, root, source, repository)
+            nbformat.write(notebook, source / f"{page}.ipynb")
         elif path and page in wanted:
-            (source / f"{page}.md").write_text(pages.for_site(path.read_text("utf-8")), "utf-8")
+            text = links.add(path.read_text("utf-8"), path, root, source, repository)
+            (source / f"{page}.md").write_text(pages.for_site(text), "utf-8")
         elif page.parent.name == "notebooks":
             headings = nbformat.v4.new_markdown_cell(outline(page, path), id="headings")
             nbformat.write(nbformat.v4.new_notebook(cells=[headings]), source / f"{page}.ipynb")
@@ -189,6 +248,7 @@ def build(root: Path, out: Path, only: list[str], jobs: int) -> Path:
     config, stamp = root / "_config.yml", out / "_build/inputs.sha256"
     state = digest([source], inputs, config.read_text("utf-8"))
     if not stamp.exists() or stamp.read_text() != state:
+        print(f"writing   the site's {len(toc)} pages, in about half a minute", flush=True)
         # Always from nothing: Sphinx does not repeat the warnings of pages that it has cached.
         shutil.rmtree(out / "_build", ignore_errors=True)
         options = ["--config", config, "--path-output", out, "-W", "-n", "--keep-going", "-q"]
@@ -207,13 +267,29 @@ def main() -> None:
     parser.add_argument("--out", type=Path, help="output folder (build, or build/preview)")
     parser.add_argument("--jobs", type=int, default=2, help="notebooks to run at once (2)")
     parser.add_argument("--root", type=Path, default=Path(__file__).parents[1], help="the checkout")
+    parser.add_argument(
+        "--repository",
+        default=os.environ.get("BOOK_REPOSITORY"),
+        help="its https address, for links to each page's source and to Binder (BOOK_REPOSITORY)",
+    )
+    parser.add_argument(
+        "--ref",
+        default=os.environ.get("BOOK_REF") or "main",
+        help="the branch, tag or commit that those links open (BOOK_REF, or main)",
+    )
     options = parser.parse_args()
+    try:
+        repository = (
+            links.Repository(options.repository, options.ref) if options.repository else None
+        )
+    except ValueError as error:
+        parser.error(str(error))
     if options.jobs < 1:
         parser.error("--jobs must be at least 1")
     only = [Path(name).stem for name in options.only]
     out = options.out or options.root / ("build/preview" if only else "build")
     try:
-        site = build(options.root.resolve(), out.resolve(), only, options.jobs)
+        site = build(options.root.resolve(), out.resolve(), only, options.jobs, repository)
     except BuildError as error:
         sys.exit(f"The book did not build.\n{error}")
     print(f"The book is at {(site / 'index.html').as_uri()}")

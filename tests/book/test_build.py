@@ -1,13 +1,17 @@
 """The build, run for real on a book of two tiny chapters."""
 
+import os
 import re
 import shutil
 import subprocess
 import sys
+import zipfile
 
 import nbformat
 import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+
+pytestmark = pytest.mark.slow
 
 CONTENTS = """
 format: jb-book
@@ -37,7 +41,8 @@ class Book:
 
     def build(self, *arguments):
         command = [sys.executable, self.script, "--root", self.root, *arguments]
-        return subprocess.run(command, capture_output=True, text=True)
+        settings = os.environ | {"BOOK_REPOSITORY": "", "BOOK_REF": ""}
+        return subprocess.run(command, capture_output=True, text=True, env=settings)
 
     def executed(self, *arguments):
         done = self.build(*arguments)
@@ -63,9 +68,11 @@ def test_only_what_changed_is_executed_again(book):
     assert book.executed() == both
     assert book.executed() == []
 
+    book.write("01_first", "print(open('data/value.txt').read())", "New prose")
     book.write("02_second", "print('edit' + 'ed')")
     assert book.executed() == ["02_second"]
     assert "edited" in book.page("02_second")
+    assert re.search("(?s)New prose.*forty-one", book.page("01_first"))
 
     (book.root / "lib/module.py").write_text("# changed")
     assert book.executed() == both
@@ -109,6 +116,31 @@ def test_broken_references_fail_every_build_and_name_the_notebook(book):
         assert re.search(r"02_second.*no-such-heading", message)
 
 
+def test_a_build_reports_progress_and_links_to_the_notebook_its_source_and_binder(book):
+    book.write("02_second", "import os; print('threads', os.environ['VECLIB_MAXIMUM_THREADS'])")
+    done = book.build("--jobs=1", "--repository=https://github.com/a/b.git", "--ref=v1")
+    assert re.findall(r"running +(\w+).*; (\d) of 2 remain", done.stdout)[0] == ("01_first", "2")
+    assert re.search(r"running +02_second.*; 1 of 2 remain", done.stdout)
+    first, second = book.page("01_first"), book.page("02_second")
+    assert "threads 1" in second
+    assert '"https://github.com/a/b/blob/v1/notebooks/01_first.ipynb"' in first
+    assert '"https://mybinder.org/v2/gh/a/b/v1?urlpath=lab/tree/notebooks/01_first.ipynb"' in first
+    assert "blob/v1/book/index.md" in book.page("../index")
+
+    downloads = book.root / "build/_build/html/_static/notebooks"
+    assert "../_static/notebooks/01_first.ipynb" in first
+    committed = book.root / "notebooks/01_first.ipynb"
+    assert (downloads / committed.name).read_bytes() == committed.read_bytes()
+    assert "data.zip" in first and "data.zip" not in second
+    with zipfile.ZipFile(downloads / "data.zip") as archive:
+        assert archive.read("data/value.txt") == b"forty-one"
+
+
+@pytest.mark.parametrize("address", ["a/b", "https://me:token@github.com/a/b", 'https://a/b/c"'])
+def test_an_address_that_cannot_be_published_is_refused(book, address):
+    assert "--repository must look like" in book.failure("--repository", address)
+
+
 def test_a_missing_unlisted_or_unreadable_page_is_named(book):
     assert "07_typo" in book.failure("07_typo")
     book.write("03_third", "pass")
@@ -132,6 +164,7 @@ def test_one_page_builds_alone_without_widgets_or_debris(book):
     assert book.executed("notebooks/02_second.ipynb") == ["02_second"]
     page = book.page("02_second", "build/preview")
     assert "jupyter.widget" not in page
+    assert "mybinder" not in page
     assert "it/s" not in page
     assert "its sliders are precomputed" in page
     assert "&lt;b&gt;*a*&lt;/b&gt; $x$ [c](d)" in page

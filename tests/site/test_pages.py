@@ -14,6 +14,8 @@ from playwright.sync_api import expect
 import isacbeam as ib
 from isacbeam import display
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 PAGES = re.findall(r"(?:root|file): (\S+)", (ROOT / "book/_toc.yml").read_text("utf-8"))
 FIGURES = ["07_beampatterns", "08_trade_off", "09_mismatch", "10_more_users"]
@@ -28,6 +30,11 @@ PROSE = """() => {
   article.querySelectorAll(skipped).forEach((e) => e.remove());
   return article.textContent;
 }"""
+
+# The longest line of each block of code or printed output that its box cuts off.
+CUT_OFF = """() => [...document.querySelectorAll("article pre")]
+  .filter((block) => block.scrollWidth > block.clientWidth)
+  .map((block) => block.textContent.split("\\n").sort((a, b) => b.length - a.length)[0])"""
 
 
 @cache
@@ -108,6 +115,12 @@ def test_pictures_are_described_and_no_widget_or_debris_is_left(site, name):
         assert not re.search(r"it/s|<Figure|<matplotlib|Box\(children|Text\(\d", output.get_text())
 
 
+@pytest.mark.parametrize("name", [page for page in PAGES if page.startswith("notebooks/")])
+def test_chapter_offers_its_notebook(site, name):
+    link = parse(site / f"{name}.html").article.select_one("a[download$='.ipynb']")
+    assert (site / "notebooks" / link["href"]).read_bytes() == (ROOT / f"{name}.ipynb").read_bytes()
+
+
 @pytest.mark.parametrize("name", FIGURES + LIVE)
 def test_figures_and_live_widgets_have_a_precomputed_view(site, name):
     article = parse(site / f"notebooks/{name}.html").article
@@ -127,6 +140,7 @@ def test_page_works_from_a_server(browser, served, name):
         assert page.locator("mjx-mtext[style*='red']").count() == 0
         assert page.locator(".math:not(:has(mjx-container))").count() == 0
         assert re.findall(r".{0,30}(?:\$|\\[a-z]{2}|\*\*|```).{0,30}", page.evaluate(PROSE)) == []
+        assert page.evaluate(CUT_OFF) == []
         move_every_slider(page)
 
 
