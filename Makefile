@@ -3,10 +3,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: book test lab lint bench clean
+.PHONY: book quick test lab lint bench clean FORCE
 
 book: $(VENV)/.has-book
 	$(BIN)/python book/build.py
+
+quick: $(VENV)/.has-test
+	$(BIN)/python -m pytest -m "not slow"
 
 test: $(VENV)/.has-test
 	$(BIN)/python -m pytest
@@ -25,10 +28,10 @@ bench: $(VENV)/.has-bench
 clean:
 	rm -rf build
 
-$(BIN)/pip:
-	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: try make PYTHON=python3.11")'
-	$(PYTHON) -m venv $(VENV)
+$(VENV)/pyvenv.cfg: FORCE
+	@$(PYTHON) book/environment.py $(VENV) $(if $(filter file,$(origin PYTHON)),,--chosen)
 
-$(VENV)/.has-%: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[$*]"
+$(VENV)/.has-%: pyproject.toml constraints.txt $(VENV)/pyvenv.cfg
+	@echo 'Installing what "$*" needs. The first time, this takes a few minutes.'
+	$(BIN)/python -m pip install --disable-pip-version-check -c constraints.txt -e ".[$*]"
 	@touch $@

@@ -18,7 +18,7 @@ dependencies:
   - pip
   - pip:
       - jupyter-book>=1.0.4.post1,<2
-      - mosek>=10 # optional: only solver="mosek" uses it, and that needs a licence
+      - mosek>=10.2 # optional: only solver="mosek" uses it, and that needs a licence
       - scikit-rf>=2.3
       - sphinx-mathjax-offline>=0.0.2
       - -e .

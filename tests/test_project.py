@@ -7,21 +7,28 @@ import subprocess
 import sys
 import tomllib
 import venv
+from importlib import metadata
 from pathlib import Path
 
 import nbformat
 import pytest
 import yaml
 from packaging.requirements import Requirement
+from packaging.specifiers import SpecifierSet
 from packaging.utils import canonicalize_name
 
+PYTHONS = ["3.11.0", "3.12.0", "3.13.0", "3.14.0"]
 REFERENCE_CASE = """
 from importlib.resources import files
 import isacbeam as ib
 from isacbeam import display
+from matplotlib.figure import Figure
 
 assert "site-packages" in ib.__file__
 assert files(display).joinpath("sliders.js").is_file()
+figure = Figure()
+figure.subplots().axvline(1)
+display.save_figure(figure, "figure")
 scenario = ib.paper_scenario()
 print(ib.robust_design(scenario, sinr_db=10, error_db=-30).objective)
 """
@@ -58,13 +65,73 @@ def test_conda_environment_matches_pyproject(checkout, project):
     assert "-e ." in pip["pip"]
 
 
-def test_constraints_pin_every_requirement_within_its_range(checkout, project):
+@pytest.fixture(scope="module")
+def pins(checkout):
     lines = (checkout / "constraints.txt").read_text().splitlines()
-    pins = dict(line.split("==") for line in lines if not line.startswith("#"))
-    pins = {canonicalize_name(name): version for name, version in pins.items()}
+    pairs = (line.split("==") for line in lines if not line.startswith("#"))
+    return {canonicalize_name(name): version for name, version in pairs}
+
+
+def test_constraints_pin_every_requirement_within_its_range(pins, project):
     for group in [project["dependencies"], *project["optional-dependencies"].values()]:
         for name, allowed in versions(group).items():
             assert name == "isacbeam" or pins[name] in allowed
+
+
+def test_installed_pins_allow_every_python_that_the_workflow_tries(checkout, pins):
+    workflow = yaml.safe_load((checkout / ".github/workflows/book.yml").read_text())
+    images = workflow["jobs"]["install"]["strategy"]["matrix"]["image"]
+    assert [image.replace("debian:12", "python:3.11") for image in images] == [
+        f"python:{python.removesuffix('.0')}" for python in PYTHONS
+    ]
+    limits = {
+        found.name: SpecifierSet(found.metadata.get("Requires-Python", ""))
+        for found in metadata.distributions()
+        if pins.get(canonicalize_name(found.name)) == found.version
+    }
+    assert limits
+    assert [
+        name for name, allowed in limits.items() if not all(p in allowed for p in PYTHONS)
+    ] == []
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("make"), reason="make was not found")
+def test_make_replaces_an_environment_that_is_broken_or_of_another_python(checkout, tmp_path):
+    (tmp_path / "book").mkdir()
+    for name in ("Makefile", "book/environment.py"):
+        shutil.copy(checkout / name, tmp_path / name)
+
+    def survives(python, *options, folder=".venv"):
+        """Put the script `python` in place of the environment's. Does make keep the folder?"""
+        (tmp_path / folder / "bin").mkdir(parents=True, exist_ok=True)
+        for name in ("pyvenv.cfg", "bin/pip", ".has-book"):
+            (tmp_path / folder / name).touch()
+        program = tmp_path / folder / "bin/python"
+        program.unlink(missing_ok=True)
+        program.write_text(f"#!/bin/sh\n{python}")
+        program.chmod(0o755)
+        path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+        command = [
+            "env",
+            "-u",
+            "PYTHON",
+            "make",
+            f"{folder}/pyvenv.cfg",
+            f"VENV={folder}",
+            *options,
+        ]
+        done = run(*command, cwd=tmp_path, PATH=path, MAKEFLAGS="")
+        assert bool(done.returncode) == (folder != ".venv"), done.stderr
+        return (tmp_path / folder / ".has-book").exists()
+
+    chosen = f"PYTHON={sys.executable}"
+    assert survives(f'exec "{sys.executable}" "$@"', chosen)
+    assert survives("echo 3.99")
+    assert not survives("echo 3.99", chosen)
+    assert not survives("exit 1")
+    assert "pip" in output_of(tmp_path / ".venv/bin/python", "-m", "pip", "--version")
+    assert survives("echo 3.99", chosen, folder="the-readers-own")
 
 
 def test_readme_design_runs_and_is_the_landing_pages(checkout, tmp_path):
@@ -73,7 +140,10 @@ def test_readme_design_runs_and_is_the_landing_pages(checkout, tmp_path):
     cells = nbformat.read(checkout / "book/index.ipynb", as_version=4).cells
     assert code.strip() in [cell.source for cell in cells]
 
-    assert ": passed" in output_of(sys.executable, "-X", "utf8", "-c", code, cwd=tmp_path)
+    assert (
+        ": passed"
+        in run(sys.executable, "-c", code, cwd=tmp_path, PYTHONIOENCODING="cp1252").stdout
+    )
 
 
 @pytest.mark.parametrize("name", ["README.md", "CONTRIBUTING.md"])
@@ -109,15 +179,16 @@ def repository(checkout, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def bare_python(tmp_path_factory):
-    """A new environment, which gets only what the package itself asks for."""
+    """A new environment, which gets only what the package asks for, at the lowest versions."""
     folder = tmp_path_factory.mktemp("environment")
     venv.create(folder, with_pip=True)
     return Path(folder, "Scripts" if os.name == "nt" else "bin", "python")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_installed_library_solves_the_reference_case(
-    checkout, repository, bare_python, tmp_path, route
+    project, repository, bare_python, tmp_path, route
 ):
     source = f"git+{repository.as_uri()}"
     if route == "wheel":
@@ -125,6 +196,8 @@ def test_installed_library_solves_the_reference_case(
         (source,) = tmp_path.glob("*.whl")
     pip = [bare_python, "-m", "pip"]
     output_of(*pip, "uninstall", "--yes", "isacbeam")
-    output_of(*pip, "install", "--no-compile", "-c", checkout / "constraints.txt", source)
+    # The lowest versions have no wheels for later Pythons.
+    lowest = [line.replace(">=", "==") for line in project["dependencies"]]
+    output_of(*pip, "install", "--no-compile", source, *lowest * (sys.version_info < (3, 13)))
     objective = output_of(bare_python, "-c", REFERENCE_CASE, cwd=tmp_path)
     assert float(objective) == pytest.approx(0.065007, rel=1e-4)

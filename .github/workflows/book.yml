@@ -15,12 +15,38 @@ jobs:
     # Debian, because Ubuntu ships Chromium only as a snap.
     container: python:3.11-bookworm
     timeout-minutes: 60
+    env: # so that each page links to its source and to Binder
+      BOOK_REPOSITORY: ${{ github.server_url }}/${{ github.repository }}
+      BOOK_REF: ${{ github.sha }}
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
       - run: .ci/run
-      - uses: actions/upload-pages-artifact@v3
+      - uses: actions/upload-pages-artifact@v5
         with:
           path: build/_build/html
+
+  # Every Python that the README names, with Debian 12's own 3.11.2 as the oldest.
+  install:
+    runs-on: ubuntu-latest
+    strategy:
+      fail-fast: false
+      matrix:
+        image: ["debian:12", "python:3.12", "python:3.13", "python:3.14"]
+    container: ${{ matrix.image }}
+    timeout-minutes: 30
+    steps:
+      - if: startsWith(matrix.image, 'debian')
+        run: apt-get update -qq && apt-get install -y -qq git make python3-venv
+      - uses: actions/checkout@v7
+      - run: make quick
+
+  lowest:
+    runs-on: ubuntu-latest
+    container: python:3.11-bookworm
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v7
+      - run: .ci/lowest
 
   # In the repository's settings, set the source of Pages to "GitHub Actions".
   publish:
@@ -36,4 +62,4 @@ jobs:
       url: ${{ steps.deploy.outputs.page_url }}
     steps:
       - id: deploy
-        uses: actions/deploy-pages@v4
+        uses: actions/deploy-pages@v5
