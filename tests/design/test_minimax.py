@@ -8,7 +8,6 @@ import pytest
 
 import isacbeam as ib
 from isacbeam.design.adversary import worst_mismatches
-from isacbeam.design.minimax import minimax_design
 from isacbeam.solvers.reference import holds_on_ball
 
 SMALL = ib.paper_scenario(elements=8, angles=31)
@@ -16,7 +15,7 @@ SMALL = ib.paper_scenario(elements=8, angles=31)
 
 @pytest.fixture(scope="module")
 def small():
-    return minimax_design(SMALL, sinr_db=10, error_db=-30)
+    return ib.minimax_design(SMALL, sinr_db=10, error_db=-30)
 
 
 def attack(covariance, scenario, error_db, starts=40):
@@ -52,7 +51,7 @@ def cutting_set_in_cvxpy(scenario, sinr_db, error_db, rounds):
 def test_both_ends_agree_with_a_cutting_set_in_cvxpy(error_db):
     scenario = ib.paper_scenario(elements=4, angles=15)
     lower, upper = cutting_set_in_cvxpy(scenario, 3, error_db, rounds=5)
-    design = minimax_design(scenario, 3, error_db, tolerance=0.002)
+    design = ib.minimax_design(scenario, 3, error_db, tolerance=0.002)
     assert upper < 1.005 * lower
     assert 0.997 * lower < design.bound <= upper
     assert lower * (1 - 1e-6) <= design.objective < 1.003 * upper
@@ -61,7 +60,7 @@ def test_both_ends_agree_with_a_cutting_set_in_cvxpy(error_db):
 def test_one_element_has_a_closed_form():
     # All the power is sent, so the pattern is |1 + Δ|², and Δ = −ε is the worst.
     scenario = ib.Scenario([[1]], [1.5], [], [[1]])
-    design = minimax_design(scenario, 0, -20)
+    design = ib.minimax_design(scenario, 0, -20)
     assert design.objective == pytest.approx((1.5 - 0.9**2) ** 2)
     assert 0.99 * design.objective <= design.bound <= design.objective
     assert design.mse_mismatch[0, 0] == pytest.approx(-0.1)
@@ -76,7 +75,7 @@ def test_the_known_optimum_lies_between_the_two_ends(small):
 @pytest.mark.parametrize(("error_db", "gap"), [(-30, 0.01), (-20, 0.03)])
 def test_the_papers_case_closes_and_survives_a_longer_search(error_db, gap):
     scenario = ib.paper_scenario()
-    design = minimax_design(scenario, 10, error_db)
+    design = ib.minimax_design(scenario, 10, error_db)
     assert design.bound < design.objective <= (1 + gap) * design.bound
     assert attack(design.covariance, scenario, error_db)[0][0] <= 1.001 * design.objective
     if error_db == -30:  # both ends of a cutting set on an interior-point solver
@@ -108,11 +107,12 @@ def test_weights_certificate_and_file_keep_the_design(small, tmp_path):
 
 
 def test_without_error_it_is_p2():
-    design, plain = minimax_design(SMALL, 10, -np.inf), ib.compensated_design(SMALL, 10)
+    design, plain = ib.minimax_design(SMALL, 10, -np.inf), ib.compensated_design(SMALL, 10)
     assert design.bound <= plain.objective <= design.objective * (1 + 1e-6)
     assert design.objective <= 1.01 * design.bound
 
 
+@pytest.mark.slow
 def test_it_honours_constraints_angle_weights_and_the_unit_of_power():
     weights = 1 + 9 * (np.abs(SMALL.angles_deg) <= 20)
     designs = []
@@ -120,7 +120,7 @@ def test_it_honours_constraints_angle_weights_and_the_unit_of_power():
         powers = {"total_power": unit, "noise_power": 0.1 * unit, "desired": unit * SMALL.desired}
         scenario = replace(SMALL, angle_weights=weights, power_limit="total", **powers)
         quiet = ib.Ceiling(SMALL.steering[3], 0.02 * unit)
-        designs.append(design := minimax_design(scenario, 6, -30, constraints=[quiet]))
+        designs.append(design := ib.minimax_design(scenario, 6, -30, constraints=[quiet]))
         certificate = ib.certify(ib.beamformers(design))
         assert certificate.passed and 0 <= certificate.constraint_margin_db[0] < 0.5
         assert certificate.mse_lower <= 1.011 * design.bound
@@ -129,11 +129,11 @@ def test_it_honours_constraints_angle_weights_and_the_unit_of_power():
 
 def test_an_impossible_target_gives_the_limit():
     with pytest.raises(ib.InfeasibleError) as caught:
-        minimax_design(SMALL, 30, -30)
+        ib.minimax_design(SMALL, 30, -30)
     assert caught.value.max_sinr_db == pytest.approx(ib.max_sinr_db(SMALL, error_db=-30), abs=0.05)
 
 
 @pytest.mark.parametrize("name", ["tolerance", "error_db", "sinr_db"])
 def test_a_bad_argument_is_named(name):
     with pytest.raises(ValueError, match=name):
-        minimax_design(SMALL, **{"sinr_db": 10, "error_db": -30, name: np.nan})
+        ib.minimax_design(SMALL, **{"sinr_db": 10, "error_db": -30, name: np.nan})

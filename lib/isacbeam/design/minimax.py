@@ -27,7 +27,7 @@ from isacbeam.worst_case import quadratic
 MAX_ROUNDS = 12
 RANDOM_STARTS = 24
 NEW_CUTS, MAX_CUTS = 8, 24
-"""How many Δ a round may add, and how many of the latest are kept."""
+"""How many Δ a round may add, and how many are kept."""
 MOVING_CUTS, ASCENT_STEPS = 2, 2
 """How many of the worst Δ also follow R during a solve, and by how many steps."""
 
@@ -51,15 +51,18 @@ def minimax_design(
 
     Args:
         tolerance: The gap between the two, relative to the bound, at which to stop. It also stops
-            when the gap no longer closes.
+            when the gap no longer closes, which can leave several percent for a very large ε or
+            beyond about 30 elements. Such an array also takes minutes.
     """
     tolerance = _checks.positive("tolerance", tolerance)
     model = Model(scenario, "minimax", error_db, constraints)
     design = design_for(model, sinr_db, "direct", tolerance=0.03)  # P3′, roughly, as a start
-    rng, cuts = np.random.default_rng(0), np.zeros((0, *scenario.coupling.shape), complex)
+    rng, cuts = np.random.default_rng(0), np.zeros((1, *scenario.coupling.shape), complex)
     best, bound, gaps = replace(design, objective=np.inf), 0.0, []
     while True:
         with one_thread():
+            # Worst first, so that the cuts which hold the design in place are the ones kept.
+            _, cuts = worst_mismatches(design.covariance, scenario, model.error, cuts, steps=0)
             worst, found = _search(model, design.covariance, cuts[:NEW_CUTS], rng)
         if worst < best.objective:
             best = replace(design, objective=worst, mse_mismatch=found[0].copy())
