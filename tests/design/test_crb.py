@@ -10,7 +10,9 @@ import isacbeam as ib
 POSITIONS = ib.antenna.linear_array(8)
 SMALL = ib.antenna.linear_array(5)
 TARGETS = [ib.Target(SMALL, -10), ib.Target(SMALL, 15, snr_db=-2)]
-each_solver = pytest.mark.parametrize("solver", ["direct", "clarabel"])
+each_solver = pytest.mark.parametrize(
+    "solver", ["direct", pytest.param("clarabel", marks=pytest.mark.slow)]
+)
 
 
 def one_user(angle_deg):
@@ -72,6 +74,7 @@ def test_a_radar_waveform_beats_the_single_beam_when_the_user_takes_most_power()
     assert ib.angle_crb(ib.beamformers(design), target) < 0.95 * ib.angle_crb(beam, target)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("power_limit", ["equal", "element", "total"])
 def test_robust_design_for_two_targets_agrees_with_cvxpy_and_is_certified(power_limit):
     scenario = coupled(power_limit=power_limit, total_power=40, noise_power=2)

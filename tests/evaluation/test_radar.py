@@ -44,6 +44,7 @@ def test_bound_inverts_the_fisher_matrix_of_the_echo(weights, receiver, elevatio
     assert stack == pytest.approx([expected, ib.angle_crb(weights, target)], rel=1e-6)
 
 
+@pytest.mark.slow
 @either_receiver
 def test_estimate_meets_the_bound_at_high_snr_and_not_at_low(weights, receiver):
     def excess(snr_db):
