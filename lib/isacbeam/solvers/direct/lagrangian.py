@@ -67,18 +67,30 @@ class Lagrangian:
         self._measure()
         _, multipliers, power_multipliers = self._penalise(self.slack, self.weights)
 
-        # A penalty grows while its residual is slow to fall. It shrinks while it dwarfs its
-        # multiplier, since it then makes the Hessian ill-conditioned and the multiplier noisy.
-        residuals = np.abs(multipliers - self.multipliers) / (self.penalties * self.sizes)
-        slow = residuals > np.maximum(0.4 * self.residuals, 1 * tolerance)
-        dwarfs = self.importance > 30 * multipliers * self.sizes
-        self.importance *= np.where(dwarfs & (residuals < 0.3), 1 / 3, np.where(slow, 3, 1))
-        power = np.abs(power_multipliers - self.power_multipliers).max() / self.power_penalty
-        if power > max(0.4 * self.power_residual, 1 * tolerance):
-            self.power_boost *= 3
-        self.residuals, self.power_residual = residuals, power
+        change = multipliers - self.multipliers
+        power_change = power_multipliers - self.power_multipliers
         self.multipliers, self.power_multipliers = multipliers, power_multipliers
         self._dualise()
+        # What the minimisation left undone. With users of rank one, only sensing can tell.
+        unfinished = self.tangent - (self.bound if relaxed or self.relative else self.sensing_bound)
+
+        # A penalty grows while its residual is slow to fall, unless the minimisation is to blame.
+        # It shrinks while it dwarfs its multiplier, which it then only makes noisy.
+        residuals = change / (self.penalties * self.sizes)
+        slow = np.abs(residuals) > 0.4 * np.abs(self.residuals)
+        slow &= (np.abs(residuals) > tolerance) | (
+            10 * self.importance * residuals**2 > max(unfinished, 1e-9 * self.size)
+        )
+        dwarfs = (self.importance > 30 * multipliers * self.sizes) & (residuals < 0.3)
+        dwarfs &= ~slow | (residuals <= 0) | (self.residuals <= 0)
+        self.importance *= np.where(dwarfs, 1 / 3, np.where(slow, 3, 1))
+        power = np.abs(power_change).max() / self.power_penalty
+        gain = power_change @ power_change / self.power_penalty
+        if power > 0.4 * self.power_residual and (
+            power > tolerance or 10 * gain > max(unfinished, 1e-9 * self.size)
+        ):
+            self.power_boost *= 3
+        self.residuals, self.power_residual = residuals, power
         # Smooth less once smoothing, and not the unfinished minimisation, is what costs.
         unit = 1 if self.relative else min(abs(self.estimate), self.size)
         unfinished = self.tangent - (self.bound if self.relative else self.sensing_bound)
