@@ -138,6 +138,7 @@ def test_bad_input_is_refused_by_name(name, value):
         replace(ib.paper_scenario(elements=4, angles=5), **{name: value})
 
 
+@pytest.mark.slow
 def test_import_and_default_solver_stay_light():
     script = (
         "import sys, isacbeam as ib; ib.robust_design(ib.paper_scenario(elements=4), 0, -30);"

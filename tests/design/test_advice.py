@@ -34,6 +34,7 @@ def test_a_pattern_left_at_another_power(power, words):
     )
 
 
+@pytest.mark.slow
 def test_a_lobe_past_the_edge_of_the_grid():
     with pytest.warns(ib.DesignWarning, match="lobe.*no samples"):
         narrow = ib.robust_design(on(np.arange(-60, 61, 3)), 10, -30)
@@ -55,6 +56,7 @@ def test_a_dense_array_on_a_whole_grid_has_nothing_to_miss():
     assert ib.certify(ib.compensated_design(scenario, 5)).passed
 
 
+@pytest.mark.slow
 def test_a_narrow_grid_is_harmless_without_surplus_or_toward_a_user():
     grid = np.arange(-45, 46, 3)
     for users, sinr_db in ((-45, 40), 10), ([70], 27):

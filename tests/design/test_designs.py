@@ -107,6 +107,7 @@ def test_two_users_on_one_channel():
 
 @pytest.mark.parametrize("error_db", [-np.inf, -120, -30, -12])
 @pytest.mark.parametrize("scenario", [SMALL, ib.paper_scenario(elements=3, users=5, angles=31)])
+@pytest.mark.slow
 def test_either_side_of_the_limit(scenario, error_db):
     limit = ib.max_sinr_db(scenario, error_db=error_db)
     assert_sound(ib.robust_design(scenario, limit - 0.01, error_db))
@@ -115,6 +116,7 @@ def test_either_side_of_the_limit(scenario, error_db):
     assert caught.value.max_sinr_db == limit
 
 
+@pytest.mark.slow
 def test_a_limit_that_rounding_hides_is_not_made_up():
     scenario = replace(SMALL, noise_power=1e-14)
     with pytest.raises(ib.NumericalError, match="between"):

@@ -27,6 +27,7 @@ def test_closed_form_keeps_the_covariance_and_the_sinr(solve):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_robust_weights_keep_the_guarantee_at_little_cost(seed):
     scenario = ib.paper_scenario(seed=seed, elements=4 + seed % 3, users=2 + seed % 2, angles=31)
     design = ib.robust_design(scenario, ib.max_sinr_db(scenario, error_db=-22) - 2, -22)
@@ -76,6 +77,7 @@ def test_weights_exist_for_a_target_of_60_db():
 
 
 @pytest.mark.filterwarnings("error")
+@pytest.mark.slow
 def test_a_design_built_by_hand_keeps_its_constraint_or_says_so():
     plain = ib.robust_design(SMALL, 5, -30)
     dark = replace(SMALL, desired=np.where(SMALL.angles_deg > 0, 0, SMALL.desired))

@@ -45,12 +45,14 @@ def test_an_infeasible_point_is_recorded_in_its_place(serial):
     assert serial[3].max_sinr_db == ib.max_sinr_db(SCENARIOS[1], error_db=-30)
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_workers(serial):
     outcomes = run(jobs=2)
     assert_same(outcomes, serial)
     assert not outcomes[0].result.scenario.channels.flags.writeable
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same(serial, tmp_path):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
@@ -63,6 +65,7 @@ def test_a_dask_cluster_gives_the_same(serial, tmp_path):
         assert {place.result for place in places} <= set(client.nthreads())
 
 
+@pytest.mark.slow
 def test_an_interrupted_sweep_resumes(serial, solves, tmp_path):
     with pytest.raises(ValueError, match="sinr_db"):
         run([*POINTS[:3], {**POINTS[3], "sinr_db": np.nan}], cache=tmp_path)
@@ -71,6 +74,7 @@ def test_an_interrupted_sweep_resumes(serial, solves, tmp_path):
     assert len(solves) == 1
 
 
+@pytest.mark.slow
 def test_changed_inputs_are_solved_again(solves, tmp_path):
     channels = SCENARIOS[0].channels.copy()
     channels[1, 4] += 1e-15
@@ -81,6 +85,7 @@ def test_changed_inputs_are_solved_again(solves, tmp_path):
     assert len(solves) == 4
 
 
+@pytest.mark.slow
 def test_constraints_and_objectives_are_part_of_an_entry(tmp_path):
     rows = SCENARIOS[0].steering
     nudged = rows[7].copy()

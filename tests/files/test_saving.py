@@ -200,6 +200,7 @@ def test_wrong_contents_are_named(path, changes, cause):
         load_design(path)
 
 
+@pytest.mark.slow
 def test_damage_is_refused_or_harmless(path):
     good, expected = path.read_bytes(), load_design(path)
     for place in np.random.default_rng(0).integers(len(good), size=150):

@@ -50,17 +50,20 @@ def test_lemma_1_matrix_is_hermitian():
 @pytest.mark.parametrize(
     ("design", "optimum"), [(ib.uncompensated_design, 0.094958), (ib.compensated_design, 0.038933)]
 )
+@pytest.mark.slow
 def test_clarabel_gives_the_reference_optima(design, optimum):
     found = design(ib.paper_scenario(), 10, solver="clarabel")
     assert found.objective == pytest.approx(optimum, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_scs_agrees():
     with pytest.warns(ib.DesignWarning, match="minutes even on a tiny problem"):
         found = ib.robust_design(SMALL, 3, -25, solver="scs")
     assert found.objective == pytest.approx(ib.robust_design(SMALL, 3, -25).objective, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_liu_objective_gives_the_outside_value():
     # The value is that of LoonyReina/ISAC's reproduction of Liu et al. (2020).
     positions, angles = ib.antenna.linear_array(10), np.arange(-900, 901) / 10
@@ -90,12 +93,14 @@ def test_a_false_report_of_infeasibility_is_not_believed(monkeypatch):
         ib.robust_design(SMALL, 3, -25, solver="clarabel")
 
 
+@pytest.mark.slow
 def test_a_loose_answer_is_not_returned(monkeypatch):
     monkeypatch.setitem(reference.SETTINGS, "scs", {"eps": 0.1})
     with pytest.warns(ib.DesignWarning), pytest.raises(ib.NumericalError, match="inaccurate"):
         ib.robust_design(SMALL, 7, -25, solver="scs")
 
 
+@pytest.mark.slow
 def test_a_feasible_but_suboptimal_answer_is_not_returned(monkeypatch):
     solve = reference.solve
     monkeypatch.setattr(
@@ -133,6 +138,7 @@ def test_mosek_with_a_licence_that_lacks_conic_problems(monkeypatch):
 
 
 @pytest.mark.filterwarnings("error")
+@pytest.mark.slow
 def test_a_slow_solve_warns_before_it_starts():
     with pytest.raises(UserWarning, match="minutes"):
         ib.robust_design(ib.paper_scenario(), 10, -30, solver="clarabel")
