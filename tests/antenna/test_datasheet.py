@@ -8,7 +8,7 @@ from scipy.io import loadmat, savemat
 
 import isacbeam as ib
 from isacbeam import antenna
-from isacbeam.antenna.datasheet import (
+from isacbeam.antenna import (
     channels_from_measurement,
     link_noise_power,
     reachable_level_db,
@@ -86,6 +86,7 @@ def test_one_direction_reaches_the_whole_array_gain():
 
 
 @pytest.mark.parametrize("angles", [np.arange(-20, 21, 4), np.r_[-60:-40:4, 10:30:4]])
+@pytest.mark.slow
 def test_reachable_level_is_just_under_the_optimum_of_the_sdp(angles):
     import cvxpy as cp
 

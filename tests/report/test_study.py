@@ -93,6 +93,7 @@ def test_balls_hold_the_model_and_its_error_at_every_frequency(patches, error_db
         assert apart[:, 0].max() > 0.15 * sizes[0]  # the carrier's ball alone would be large
 
 
+@pytest.mark.slow
 def test_band_from_s_parameters_holds_on_the_patches_fields_at_its_edges(data, patches, table):
     beams = weights(Study(Parameters(**patches, bandwidth_hz=120e6)))
     both = Study(Parameters(**patches, far_fields=data / "patch16_patterns.csv"))
@@ -101,6 +102,7 @@ def test_band_from_s_parameters_holds_on_the_patches_fields_at_its_edges(data, p
         assert sinr_db(scale * fields_at(table, edge, [-45, 40]), beams).min() >= 10
 
 
+@pytest.mark.slow
 def test_user_between_samples_is_served_on_the_withheld_field(tmp_path, table):
     coarse = written(
         tmp_path / "coarse.csv", table[(table[:, 0] == 2.4e9) & (table[:, 1] % 3 == 0)]
@@ -115,6 +117,7 @@ def test_user_between_samples_is_served_on_the_withheld_field(tmp_path, table):
     assert sinr_db(true, weights(study)).min() >= 10 - 1e-4
 
 
+@pytest.mark.slow
 def test_comparison_tells_a_good_model_from_wrong_ones(data):
     panel = {
         "far_fields": data / "dipole16_patterns.csv",
@@ -175,6 +178,7 @@ def test_sources_that_the_fields_cannot_follow_draw_a_warning(data):
         Study(Parameters(far_fields=data / "dipole16_patterns.csv", source_ohm=75))
 
 
+@pytest.mark.slow
 def test_band_that_cannot_be_served_says_so(patches):
     study = Study(Parameters(**patches, ports=[1, 2, 3, 4], bandwidth_hz=1e8, sinr_db=30))
     with pytest.raises(ib.InfeasibleError, match=r"across 100 MHz.*the limit is \d+\.\d dB"):
@@ -215,3 +219,8 @@ def test_frequencies_too_far_apart_are_refused(tmp_path, table):
     far = written(tmp_path / "far.csv", table[np.isin(table[:, 0], [2.28e9, 2.4e9, 2.46e9])])
     with pytest.raises(ValueError, match="Export finer steps"):
         Study(Parameters(far_fields=far, frequency_hz=2.4e9, bandwidth_hz=1e8, user_angles_deg=70))
+
+
+def test_user_in_a_null_of_the_polarisation_is_refused(data):
+    with pytest.raises(ValueError, match="zero toward a user"):
+        Study(Parameters(far_fields=data / "dipole16_patterns.csv", polarisation="x"))

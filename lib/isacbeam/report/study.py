@@ -68,6 +68,10 @@ class Study:
 
         users = given.user_angles_deg, given.user_elevations_deg
         self.responses, sizes, errors = array.across_band(*users)
+        require(
+            (sizes > 1e-6).all(),
+            "the far fields are zero toward a user. Check polarisation and the users' angles",
+        )
         self.interpolation_db = decibels(np.max(errors / sizes, axis=0) ** 2)
         rows, extra_db = self._balls(sizes, errors)
         azimuths, elevations, planar = self._grid()
