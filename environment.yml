@@ -10,7 +10,7 @@ dependencies:
   - joblib>=1.4
   - jupyterlab>=4.2
   - matplotlib>=3.9
-  - numpy>=2.0
+  - numpy>=2.0.1
   - papermill>=2.6
   - scipy>=1.13
   - threadpoolctl>=3.5
