@@ -15,11 +15,13 @@ import numpy as np
 
 from isacbeam._checks import Complex, Real
 
+LEAST_RADIUS = 1e-14
+"""What stands for a radius of zero, since the centres are of order one."""
+
 
 class Eigenbasis(NamedTuple):
     """R = W Wᴴ = U diag(values) Uᴴ, with no more columns in U than W has."""
 
-    weights: Complex  # W
     vectors: Complex  # U
     values: Real
     factor: Complex  # Uᴴ W
@@ -33,7 +35,7 @@ class Eigenbasis(NamedTuple):
             span, triangle = np.linalg.qr(weights)
             values, vectors = np.linalg.eigh(triangle @ triangle.conj().T)
             vectors = span @ vectors
-        return cls(weights, vectors, np.maximum(values, 0), vectors.conj().T @ weights)
+        return cls(vectors, np.maximum(values, 0), vectors.conj().T @ weights)
 
 
 class Minimum(NamedTuple):
@@ -69,25 +71,23 @@ def minimum(
     # One more zero eigenvalue stands for the part of the radius that is left unused.
     outside = smoothing**2 * (side - values.shape[-1] + 1)
     lowest = np.maximum(np.sqrt(numerators.sum(axis=-1)) - gaps.max(axis=-1), smoothing)
-    shift = np.maximum(np.asarray(start, real), lowest)
+    shift = np.fmax(np.asarray(start, real), lowest)
+    tolerance = 1e-4 if real == np.float32 else 1e-9
     for _ in range(50):
         inverse = 1 / (gaps + shift[..., None])
         terms, rest = numerators * inverse * inverse, outside / (pole + shift) ** 2
         length = terms.sum(axis=-1) + rest
-        if np.abs(length - 1).max(initial=0) < (1e-4 if real == np.float32 else 1e-9):
+        if np.abs(length - 1).max(initial=0) < tolerance:
             break
         slope = np.vecdot(terms, inverse) + rest / (pole + shift)
         shift = np.maximum(shift + (np.sqrt(length) - 1) * length / slope, lowest)
+    else:
+        if (length > 1 + 10 * tolerance).any():  # then Z would not be dual feasible
+            raise np.linalg.LinAlgError("the secular equation was not solved")
     multiplier = pole + shift
     shrink = inverse * multiplier[..., None]
     barrier = smoothing**2 * inverse.sum(axis=-1) + outside / multiplier
     value = np.vecdot(powers * values, shrink) - radii**2 * (multiplier + barrier)
     spread = np.concatenate([inverse, 1 / multiplier[..., None]], axis=-1)
-    return Minimum(
-        value, 2 * radii**2 * barrier, shift, shrink, (spread * (radii * smoothing)[..., None]) ** 2
-    )
-
-
-def least_radii(centres: Complex, radii: Real) -> Real:
-    """Return radii above zero. What is added is below rounding."""
-    return np.maximum(radii, 1e-15 * np.linalg.norm(centres, axis=1) + 1e-100)
+    spread = (spread * (radii * smoothing)[..., None]) ** 2
+    return Minimum(value, 2 * radii**2 * barrier, shift, shrink, spread)

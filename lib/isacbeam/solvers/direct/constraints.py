@@ -3,7 +3,7 @@
 import numpy as np
 
 from isacbeam._checks import Complex, Real
-from isacbeam.solvers.direct.ball import Eigenbasis, least_radii, minimum
+from isacbeam.solvers.direct.ball import LEAST_RADIUS, Eigenbasis, minimum
 from isacbeam.solvers.problem import Constraints
 
 
@@ -14,22 +14,26 @@ class Margins:
     Q = W diag(c) Wᴴ, and the rows with the same c share one eigendecomposition.
     """
 
-    def __init__(self, rows: Constraints) -> None:
-        self.smoothing, self.shifts = np.full(len(rows.levels), 1e-2), np.zeros(len(rows.levels))
-        self.loss, self.floor = np.zeros(len(rows.levels)), np.full(len(rows.levels), 1e-14)
+    def __init__(self, rows: Constraints, smoothing: Real | float = 1e-2) -> None:
+        self.shifts = self.loss = np.zeros(len(rows.levels))
+        self.smoothing, self.floor = self.loss + smoothing, self.loss + 1e-14
         self.retarget(rows)
 
     def retarget(self, rows: Constraints) -> None:
         """Change the rows for as many similar ones."""
         self.rows, self.centres, self.levels = rows, rows.centres, rows.levels
-        self.radii, self.certain = least_radii(rows.centres, rows.radii), not rows.radii.any()
+        self.radii, self.certain = np.maximum(rows.radii, LEAST_RADIUS), not rows.radii.any()
         self.blocks = rows.shares.copy()  # c on each block
         self.blocks[:, 1:] += rows.shares[:, :1]
         self.distinct, self.group = np.unique(self.blocks, axis=0, return_inverse=True)
-        self.members = [np.flatnonzero(self.group == g) for g in range(len(self.distinct))]
+        self.group = self.group.ravel()  # NumPy 2.0.0 gives it another shape
+        self.membership = self.group == np.arange(len(self.distinct))[:, None]
+        self.members = list(map(np.flatnonzero, self.membership))
         self.mixed = np.ptp(self.distinct, axis=1) > 0  # the others are multiples of R
 
-    def evaluate(self, weights: Complex, owners: np.ndarray, basis: Eigenbasis | None) -> Real:
+    def evaluate(
+        self, weights: Complex, owners: np.ndarray, basis: Eigenbasis | None = None
+    ) -> Real:
         """Return the smoothed margins, which are never above the true ones."""
         self.weights, self.owners = weights, owners
         self.basis = basis = None if self.certain else basis or Eigenbasis.of(weights)
@@ -44,14 +48,8 @@ class Margins:
         centres = self.centres @ basis.vectors.conj()
         for turn, rows in zip(self.turns, self.members, strict=True):
             centres[rows] = centres[rows] @ turn.conj()
-        worst = minimum(
-            values[self.group],
-            np.abs(centres) ** 2,
-            self.radii,
-            self.smoothing,
-            len(weights),
-            self.shifts,
-        )
+        powers, side = np.abs(centres) ** 2, len(weights)
+        worst = minimum(values[self.group], powers, self.radii, self.smoothing, side, self.shifts)
         errors = centres * (worst.shrink - 1)
         for turn, rows in zip(self.turns, self.members, strict=True):
             errors[rows] = errors[rows] @ turn.T
@@ -64,7 +62,7 @@ class Margins:
         """Return the gradient in W of Σ multiplier · margin."""
         result = self.points.T @ (multipliers[:, None] * self.fields * self.signs)
         if self.basis is not None:
-            spread = self._by_group(multipliers[:, None] * self.spread[:, :-1])
+            spread = (self.membership * multipliers) @ self.spread[:, :-1]
             used = spread.any(axis=1)
             turns = self.turns[used]
             spreads = (turns * spread[used, None]) @ (turns.conj().mT @ self.basis.factor)
@@ -96,9 +94,6 @@ class Margins:
             powers = (np.abs(self.turns.conj().mT @ self.basis.factor) ** 2 * against).sum(axis=2)
             load += np.vecdot(self.spread[:, :-1], powers[self.group])
         return np.abs(self.levels) + load + self.floor
-
-    def _by_group(self, rows: Real) -> Real:
-        return (self.group == np.arange(len(self.members))[:, None]) @ rows
 
 
 def spread_matrix(vectors: Complex, spread: Real) -> Complex:

@@ -5,8 +5,9 @@ from copy import copy
 import numpy as np
 
 from isacbeam._checks import Complex, Real
-from isacbeam.solvers.direct.ball import Eigenbasis, least_radii, minimum
+from isacbeam.solvers.direct.ball import LEAST_RADIUS, Eigenbasis, minimum
 from isacbeam.solvers.direct.constraints import spread_matrix
+from isacbeam.solvers.direct.penalties import smoothed_max
 from isacbeam.solvers.problem import Convex, Problem
 
 FLOOR = 1e-4
@@ -24,7 +25,7 @@ class Matching:
 
     def __init__(self, problem: Problem) -> None:
         self.centres, self.desired = problem.steering, problem.desired
-        self.radii = least_radii(problem.steering, problem.steering_radii)
+        self.radii = np.maximum(problem.steering_radii, LEAST_RADIUS)
         self.certain = not problem.steering_radii.any()
         self.single = self.centres.astype(np.complex64)
         self.slopes = self.anchors = self.halves = self.widths = np.zeros(len(self.desired))
@@ -34,12 +35,14 @@ class Matching:
     def restart(self, smoothing: float, scale: float) -> None:
         """Begin a stage from the last point evaluated."""
         self.smoothing, self.anchors = smoothing, self.slopes
-        self.widths = 0.5 * self.halves + 1e-300
+        self.widths = self.halves / 2
 
-    def evaluate(self, weights: Complex, basis: Eigenbasis | None, rough: bool = False) -> float:
-        """Return the smoothed objective. With `rough`, single precision will do."""
-        self.weights, self.basis = weights, basis
-        self.rows = self.single if rough else self.centres
+    def evaluate(
+        self, weights: Complex, basis: Eigenbasis | None = None, single: bool = False
+    ) -> float:
+        """Return the smoothed objective. With `single`, in that precision."""
+        self.basis = None if self.certain else basis or Eigenbasis.of(weights)
+        self.rows = self.single if single else self.centres
         if self.certain:
             self.fields = (self.rows @ weights.conj().astype(self.rows.dtype)).conj()
             errors = np.vecdot(self.fields, self.fields).real - self.desired
@@ -97,9 +100,7 @@ class Matching:
 
     def curvature(self) -> tuple[Complex, Real]:
         """Return vectors v and weights c, such that the Hessian in R is about Σ c (vᴴ dR v)²."""
-        return self.centres, np.full(len(self.desired), 2 / len(self.desired)) * (
-            1 + 3 * (np.abs(self.slopes) < 1)
-        )
+        return self.centres, np.where(np.abs(self.slopes) < 1, 8, 2) / len(self.desired)
 
     def _envelope(self, smoothing: float) -> Real:
         assert self.basis is not None
@@ -133,19 +134,25 @@ class Largest:
         """Begin a stage from the last point evaluated."""
         self.anchors, self.scale = self.shares, scale
 
-    def evaluate(self, weights: Complex, basis: Eigenbasis | None, rough: bool = False) -> float:
+    def evaluate(
+        self, weights: Complex, basis: Eigenbasis | None = None, single: bool = False
+    ) -> float:
         """Return the smoothed objective."""
         self.weights = weights
-        self.values, gradient = self.function(weights @ weights.conj().T)
+        try:
+            self.values, gradient = self.function(weights @ weights.conj().T)
+        except np.linalg.LinAlgError:  # a singular R is outside its domain
+            return np.inf
         if not np.isfinite(self.values).all():
             return np.inf
-        value, self.shares = smoothed_max(self.values, self.anchors, 3 / self.scale)
+        value, self.shares = smoothed_max(self.values, self.anchors, self.scale)
         self.slope = gradient(self.shares)
         return value
 
     def exact(self, weights: Complex) -> float:
         """Return the objective itself."""
-        return float(np.max(self.function(weights @ weights.conj().T)[0]))
+        spare = copy(self)
+        return float(spare.values.max()) if np.isfinite(spare.evaluate(weights)) else np.inf
 
     def gradient(self) -> Complex:
         """Return the gradient in W at the last point evaluated."""
@@ -169,12 +176,3 @@ class Largest:
         """Return the size of a change that matters. The value is no guide: it has any offset."""
         change = np.linalg.norm(self.slope @ self.weights) * np.linalg.norm(self.weights)
         return float(change) or self.scale
-
-
-def smoothed_max(values: Real, anchors: Real, penalty: float) -> tuple[float, Real]:
-    """Return the maximum of p·values − ‖p − anchors‖² / (2 penalty) on the simplex, and its p."""
-    free = anchors + penalty * (values - values.max())
-    ordered = np.sort(free)[::-1]
-    threshold = ((ordered.cumsum() - 1) / np.arange(1, len(free) + 1)).max()
-    shares = np.maximum(free - threshold, 0)
-    return float(shares @ values - np.sum((shares - anchors) ** 2) / (2 * penalty)), shares
