@@ -11,6 +11,12 @@ def pytest_addoption(parser):
     parser.addoption("--site", type=Path, help="test this built site, and do not build the book")
 
 
+def pytest_itemcollected(item):
+    # The quick tests need neither a browser nor the built book.
+    if {"browser", "site"} & set(getattr(item, "fixturenames", ())):
+        item.add_marker(pytest.mark.slow)
+
+
 def _fail_skips_in_ci(report):
     if report.skipped and os.environ.get("CI") and not hasattr(report, "wasxfail"):
         report.outcome = "failed"

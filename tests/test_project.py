@@ -134,6 +134,7 @@ def test_make_replaces_an_environment_that_is_broken_or_of_another_python(checko
     assert survives("echo 3.99", chosen, folder="the-readers-own")
 
 
+@pytest.mark.slow
 def test_readme_design_runs_and_is_the_landing_pages(checkout, tmp_path):
     code = re.search(r"(?s)```python\n(.*?)```", (checkout / "README.md").read_text("utf-8"))[1]
     assert len([line for line in code.splitlines() if line]) == 5

@@ -154,6 +154,7 @@ def test_lemma(excess, status):
     assert problem.status == status
 
 
+@pytest.mark.slow
 def test_robust(scenario, robust):
     R, *parts = (cp.Variable((N, N), hermitian=True) for _ in range(K + 1))
     S = cp.Variable(len(scenario.desired))

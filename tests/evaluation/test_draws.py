@@ -4,6 +4,7 @@ import isacbeam as ib
 from isacbeam.evaluation.draws import first_feasible_seed
 
 
+@pytest.mark.slow
 def test_the_seed_is_the_first_on_which_all_three_designs_exist():
     seed = first_feasible_seed()
     scenario = ib.paper_scenario(seed=seed)

@@ -14,8 +14,6 @@ import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 from playwright.sync_api import expect
 
-pytestmark = pytest.mark.slow
-
 PATIENCE_MS = 300_000
 # Every cell is kept on the page, where the test can find it, and nothing asks the network.
 SETTINGS = {

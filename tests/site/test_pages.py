@@ -14,8 +14,6 @@ from playwright.sync_api import expect
 import isacbeam as ib
 from isacbeam import display
 
-pytestmark = pytest.mark.slow
-
 ROOT = Path(__file__).parents[2]
 PAGES = re.findall(r"(?:root|file): (\S+)", (ROOT / "book/_toc.yml").read_text("utf-8"))
 FIGURES = ["07_beampatterns", "08_trade_off", "09_mismatch", "10_more_users"]

@@ -18,6 +18,7 @@ def stress(checkout):
     return runpy.run_path(str(checkout / "benchmarks" / "stress.py"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("error_db", [-np.inf, -22])
 def test_agrees_with_clarabel_under_unsymmetric_coupling(seed, error_db):
@@ -35,6 +36,7 @@ def test_agrees_with_clarabel_under_unsymmetric_coupling(seed, error_db):
     assert ours == pytest.approx(theirs, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_slice_of_the_stress_run(stress):
     findings = [finding for seed in range(21, 36) for finding in stress["check"](seed)]
     assert [finding for finding in findings if finding.startswith("FAILED")] == []
@@ -61,28 +63,31 @@ def test_a_breakdown_is_not_called_infeasibility(monkeypatch):
     monkeypatch.setattr(Iterate, "moved", broken)
     for users in 0, 2:  # while matching the pattern, and in phase one
         with pytest.raises(ib.NumericalError):
-            ib.robust_design(ib.paper_scenario(elements=4, users=users), 3, -30)
+            ib.robust_design(
+                ib.paper_scenario(elements=4, users=users), 3, -30, solver="structured"
+            )
 
 
 def test_an_unfinished_solve_is_not_returned(monkeypatch):
     monkeypatch.setattr(method, "MAX_ITERATIONS", 8)
     with pytest.raises(ib.NumericalError, match="feasible"):
-        ib.robust_design(ib.paper_scenario(elements=6), 0, -30)
+        ib.robust_design(ib.paper_scenario(elements=6), 0, -30, solver="structured")
 
 
 def test_too_large_a_problem_is_refused_with_its_memory():
     scenario = ib.paper_scenario(elements=200, coupling="none")
     for call in ib.robust_design, ib.agnostic_design:
-        with pytest.raises(ValueError, match=r"200 elements.*about \d+\.\d GB"):
-            call(scenario, 10, -30)
+        with pytest.raises(ValueError, match=r"200 elements.*about [\d.]+ GB"):
+            call(scenario, 10, -30, solver="structured")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("elements", "angles"), [(24, 11), (8, 900)])
 def test_memory_estimate_covers_the_real_peak(elements, angles, monkeypatch):
     monkeypatch.setattr(resources, "_keep_freed_memory", lambda: None)
     scenario = replace(ib.paper_scenario(elements=elements, angles=angles), noise_power=0.01)
     tracemalloc.start()
-    ib.robust_design(scenario, 3, -30)
+    ib.robust_design(scenario, 3, -30, solver="structured")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak <= structured.memory_needed(elements, angles, 2) <= 2 * peak
