@@ -7,41 +7,35 @@ import json
 import resource
 import sys
 import time
+import warnings
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from statistics import median
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from panels import USER_ANGLES_DEG, exported, panel
 
 import isacbeam as ib
+from isacbeam.design import routes
 from isacbeam.design.model import Model
 from isacbeam.solvers import structured
 from isacbeam.solvers.problem import Problem, Solution
 
-USER_ANGLES_DEG = (-45, 40, -60, 55, 75, -30, -75, 28)
-
-
-def panel(users: int) -> ib.Scenario:
-    """Return an 8 × 8 panel of patches, with the reference case's 91 directions as 13 × 7."""
-    positions = ib.antenna.planar_array(8, 8)
-    azimuth, elevation = ib.antenna.direction_grid(
-        np.linspace(-90, 90, 13), np.linspace(-45, 45, 7)
-    )
-    direct = ib.antenna.steering_vectors(positions, USER_ANGLES_DEG[:users])
-    return ib.Scenario(
-        steering=ib.antenna.steering_vectors(positions, azimuth, elevations_deg=elevation),
-        desired=ib.desired_pattern(azimuth, [(-20, 20, -20, 20)], elevations_deg=elevation),
-        channels=ib.rician_channels(direct),
-        coupling=ib.antenna.coupling_model(positions, model="voltage"),
-    )
-
 
 def solver_for(route: str, scenario: ib.Scenario, kind: str, sinr_db: float) -> Callable[[], float]:
     """Return a call that solves the problem and returns its optimum."""
-    if route == "structured":  # as users call it, with its checks
-        options = {"error_db": -30} if kind == "robust" else {}
-        return lambda: getattr(ib, f"{kind}_design")(scenario, sinr_db, **options).objective
-    model = Model(scenario, kind, -30 if kind == "robust" else -np.inf)
+    rules = []
+    if scenario.power_limit == "total":  # with a ceiling of −13 dB toward 30°
+        toward = ib.antenna.steering_vectors(ib.antenna.linear_array(scenario.elements), [30])
+        rules.append(ib.Ceiling(toward, 0.05))
+    if route in ("structured", "direct"):  # as users call it, with its checks
+        options = {"solver": route, "constraints": rules}
+        options |= {"error_db": -30} if kind == "robust" else {}
+        design = partial(getattr(ib, f"{kind}_design"), scenario, sinr_db, **options)
+        return lambda: (ib.beamformers(design()) if route == "direct" else design()).objective
+    model = Model(scenario, kind, -30 if kind == "robust" else -np.inf, rules)
     problem = model.problem(np.full(scenario.users, sinr_db))
     if route == "qics":
         import qics_form
@@ -59,10 +53,12 @@ def solve(
     angles: int = 91,
     users: int = 2,
     sinr_db: float = 10,
+    power_limit: str = "equal",
 ) -> dict[str, float]:
     """Return the median time, the peak memory and the optimum of one problem."""
     places = USER_ANGLES_DEG[:users]
     scenario = ib.paper_scenario(elements=elements, angles=angles, user_angles_deg=places)
+    scenario = replace(scenario, power_limit=power_limit)
     solver_for(route, ib.paper_scenario(elements=4, angles=7), kind, 0)()  # imports, compilation
     call, before = solver_for(route, scenario, kind, sinr_db), peak_megabytes()
     solutions, plain = [], structured.solve
@@ -77,6 +73,7 @@ def solve(
         start = time.perf_counter()
         objective = call()
         times.append(time.perf_counter() - start)
+    structured.solve = plain
     result = {"seconds": median(times), "repeats": len(times), "objective": objective}
     result |= {"megabytes": peak_megabytes(), "added_megabytes": peak_megabytes() - before}
     if route == "structured":
@@ -84,24 +81,72 @@ def solve(
     return result
 
 
-def time_panel(users: int) -> dict[str, float]:
-    """Return the time to solve and certify the panel, and whether it passed."""
-    scenario = panel(users)
+def beside_reference(call: Callable[[], ib.Beamformers]) -> dict[str, float]:
+    """Time a call between two reference solves, and say how near optimal its weights are proven."""
+    before, times = solve()["seconds"], []
+    while len(times) < 3 and sum(times) < 10:
+        start = time.perf_counter()
+        weights = call()
+        times.append(time.perf_counter() - start)
+    result = {"seconds": median(times), "gap": weights.cost, "megabytes": peak_megabytes()}
+    result |= {"reference_seconds": (before + solve()["seconds"]) / 2}
     start = time.perf_counter()
-    passed = ib.certify(ib.robust_design(scenario, 10, -30)).passed
-    return {"seconds": time.perf_counter() - start, "megabytes": peak_megabytes(), "passed": passed}
+    result["passed"] = ib.certify(weights).passed
+    return result | {"certify_seconds": time.perf_counter() - start}
 
 
-def threads(elements: int, pairs: int) -> dict[str, float]:
-    """Return the time with default BLAS threads and with one, taking turns to cancel drift."""
-    scenario = ib.paper_scenario(elements=elements)
-    times: dict[int | None, list[float]] = {None: [], 1: []}
-    for limit in [None, 1] * pairs:
-        with threadpool_limits(limit):
-            start = time.perf_counter()
-            ib.robust_design(scenario, 10, -30)
-            times[limit].append(time.perf_counter() - start)
-    return {"seconds": median(times[None]), "one_thread_seconds": median(times[1])}
+def large(
+    side: int = 8,
+    grid: tuple[int, int] = (17, 18),
+    users: int = 4,
+    sinr_db: float = 12,
+    far_fields: str | None = None,
+) -> dict[str, float]:
+    """Time the direct solver on a panel, from the scenario to weights with their proof."""
+    scenario = exported(far_fields, grid) if far_fields else panel(side, grid, users)
+    design = partial(ib.robust_design, scenario, sinr_db, -30, solver="direct")
+    return beside_reference(lambda: ib.beamformers(design())) | {"elements": scenario.elements}
+
+
+def minimax(error_db: float, sinr_db: float) -> dict[str, float]:
+    """Time P3 itself on the reference case."""
+    design = partial(ib.minimax_design, ib.paper_scenario(), sinr_db, error_db)
+    return beside_reference(lambda: ib.beamformers(design()))
+
+
+def scaling(side: int, solver: str) -> dict[str, float]:
+    """Time one design on a square panel, with two directions to a beamwidth each way."""
+    scenario = panel(side, (2 * side + 1,) * 2, 2)
+    start = time.perf_counter()
+    design = ib.robust_design(scenario, 8, -30, solver=solver)
+    seconds = time.perf_counter() - start
+    return {"seconds": seconds, "gap": design.objective / design.bound - 1}
+
+
+def agreement(problems: int) -> dict[str, float]:
+    """Count the seeded problems on which the direct solver's weights are at most 1% worse."""
+    warnings.simplefilter("ignore", ib.DesignWarning)
+    ratios, start = [], time.perf_counter()
+    for seed in range(problems):
+        rng = np.random.default_rng(seed)
+        elements = rng.choice([4, 6, 8, 12, 16, 24, 32], p=[0.2, 0.2, 0.2, 0.15, 0.15, 0.05, 0.05])
+        users = rng.integers(1, min(elements, 5) + 1)
+        scenario = ib.paper_scenario(seed=seed, elements=int(elements), users=int(users))
+        error_db = rng.uniform(-50, -20)
+        sinr_db = ib.max_sinr_db(scenario, error_db=error_db) - rng.uniform(1, 12)
+        design = partial(ib.robust_design, scenario, sinr_db, error_db)
+        relaxed, ours, theirs = design(solver="structured"), np.inf, np.inf
+        with suppress(ib.NumericalError):
+            ours = design(solver="direct").objective
+        if ours <= 1.01 * relaxed.objective:  # no recovery can beat the relaxed optimum
+            theirs = relaxed.objective
+        else:
+            for method in "eigenvector", "penalty":
+                with suppress(ib.RecoveryError):
+                    theirs = min(theirs, ib.beamformers(relaxed, method=method).objective)
+        ratios.append(ours / theirs if ours < np.inf else np.inf)
+    within = sum(ratio <= 1.01 for ratio in ratios)
+    return {"seconds": time.perf_counter() - start, "within": int(within), "worst": max(ratios)}
 
 
 def sweep(jobs: int) -> dict[str, float]:
@@ -121,7 +166,6 @@ def peak_megabytes() -> float:
 
 if __name__ == "__main__":
     case = json.loads(sys.argv[1])
-    task = {"solve": solve, "panel": time_panel, "threads": threads, "sweep": sweep}[
-        case.pop("task", "solve")
-    ]
-    print(json.dumps(task(**case)))
+    tasks = {task.__name__: task for task in (solve, large, minimax, scaling, agreement, sweep)}
+    routes.quiet.set(True)
+    print(json.dumps(tasks[case.pop("task", "solve")](**case)))

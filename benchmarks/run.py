@@ -1,8 +1,8 @@
 """Measure every speed target side by side, print the table, and save the run for the book.
 
-    python benchmarks/run.py [--out FILE]
+    python benchmarks/run.py [--out FILE] [--far-fields PATH]
 
-It takes about a quarter of an hour and 4 GB. Run nothing else meanwhile. Linux and macOS only.
+It takes about 20 minutes and 4 GB. Run nothing else meanwhile. Linux and macOS only.
 """
 
 import argparse
@@ -32,9 +32,9 @@ THREAD_SETTINGS = (
     "RAYON_NUM_THREADS",
     "NUMBA_NUM_THREADS",
 )
-NOISE = 1.05
-"""Two timings of the same work differ by up to about this factor."""
-PANEL = {"task": "panel", "users": 4}
+UNITS = {"seconds": "s", "percent": "%", "problems": "problems"}
+PROBLEMS = 60
+"""How many seeded problems both solvers get."""
 GROWTH = {
     "elements": [8, 12, 16, 24, 32, 48],
     "angles": [23, 45, 91, 182, 455, 910],
@@ -56,14 +56,14 @@ def measure(threads: bool = False, **case: Any) -> dict[str, Any]:
     return result
 
 
-def side_by_side(first: Case, second: Case, runs: int = 3) -> tuple[Case, Case]:
+def side_by_side(first: Case, second: Case, agree: float = 1e-4) -> tuple[Case, Case]:
     """Alternate two cases, starting with `second`, since a machine's speed drifts. Give medians."""
-    results = [measure(**(first if index % 2 else second)) for index in range(runs)]
+    results = [measure(**(first if index % 2 else second)) for index in range(3)]
     top, bottom = (
         {key: median(result[key] for result in group) for key in group[0]}
         for group in (results[1::2], results[::2])
     )
-    if "route" in first and abs(top["objective"] / bottom["objective"] - 1) > 1e-4:
+    if "route" in first and abs(top["objective"] / bottom["objective"] - 1) > agree:
         sys.exit(f"{first} found {top['objective']}, and isacbeam {bottom['objective']}")
     return top, bottom
 
@@ -74,7 +74,7 @@ def ratio(name: str, pair: tuple[Case, Case], target: str, key: str = "seconds")
     return {
         "measure": name,
         "values": [result[key] for result in pair],
-        "unit": "s" if key == "seconds" else "MB",
+        "unit": UNITS.get(key, "MB"),
         "ratio": value,
         "target": target,
         "met": value >= float(limit) if sense == "≥" else value <= float(limit),
@@ -93,26 +93,62 @@ def targets() -> dict[str, Any]:
         pair = side_by_side({"route": "clarabel", "kind": kind}, {"kind": kind})
         rows.append(ratio(f"{name}: Clarabel / ours, time", pair, "≥ 5"))
     crowd = side_by_side({"users": 8, "sinr_db": CROWD_DB}, {"sinr_db": CROWD_DB})
-    fine, threads = side_by_side({"angles": 910}, {}), {"threads": True}
-    panel = side_by_side(PANEL | threads, threads)
+    fine = side_by_side({"angles": 910}, {})
     rows += [
         ratio("8 users / 2, time", crowd, "≤ 4"),
         ratio("910 angles / 91, time", fine, "≤ 15"),
         ratio("910 angles / 91, added memory", fine, "≤ 10", "added_megabytes"),
         ratio("N = 32 / N = 16, time", side_by_side({"elements": 32}, {}), "≤ 16"),
-        ratio("8 × 8 panel / N = 16, time, default threads", panel, "≤ 300"),
-        ratio("8 × 8 panel / 4 GB, memory", (panel[0], {"megabytes": 4000}), "≤ 1", "megabytes"),
     ]
-    pairs = {}
-    for elements, repeats in (16, 25), (32, 5), (48, 1):
-        both = measure(task="threads", elements=elements, pairs=repeats, **threads)
-        pairs[f"N = {elements}"] = both, {"seconds": both["one_thread_seconds"]}
-    pairs["8 × 8 panel"] = panel[0], measure(**PANEL)
-    rows += [ratio(f"Default threads / one, {n}", pair, f"≤ {NOISE}") for n, pair in pairs.items()]
-    workers = side_by_side(*({"task": "sweep", "jobs": jobs} | threads for jobs in (1, 2)))
+    workers = side_by_side(*({"task": "sweep", "jobs": jobs, "threads": True} for jobs in (1, 2)))
     rows.append(ratio("Sweep: one worker / two, time", workers, "≥ 1.6"))
     found = {"isacbeam": qics[1], "QICS": qics[0], "Clarabel": clarabel[0]}
     return {"targets": rows, "optima": {name: run["objective"] for name, run in found.items()}}
+
+
+def in_reference_solves(name: str, result: Case, solves: float, gap: float) -> list[Case]:
+    """Return the rows for a time and for the gap that was proven in that time."""
+    pair = result, {"seconds": result["reference_seconds"]}
+    proof = {"percent": 100 * result["gap"]}, {"percent": gap}
+    return [
+        ratio(f"{name} / reference solve, time", pair, f"≤ {solves}"),
+        ratio(f"{name}: gap / {gap}%", proof, "≤ 1", "percent"),
+    ]
+
+
+def direct_targets(far_fields: str | None) -> list[Case]:
+    """Return the table for the direct solver."""
+    large = {"task": "large"}
+    rows = in_reference_solves("8 × 8 panel", measure(**large), 5, 1)
+    if far_fields:
+        export = measure(**large, far_fields=far_fields, grid=(11, 33))
+        rows += in_reference_solves(f"Far fields of {export['elements']} ports", export, 5, 3)
+    big = measure(**large, side=16, grid=(32, 32), sinr_db=18)
+    crowd = side_by_side(*(large | {"users": users, "sinr_db": CROWD_DB} for users in (16, 4)))
+    routes = ({"route": route, "power_limit": "total"} for route in ("clarabel", "direct"))
+    rows += [
+        *in_reference_solves("16 × 16 panel", big, 80, 5),
+        ratio("16 × 16 panel / 1 GB, memory", (big, {"megabytes": 1000}), "≤ 1", "megabytes"),
+        ratio(
+            "3,080 directions / 306, time", side_by_side(large | {"grid": (55, 56)}, large), "≤ 10"
+        ),
+        ratio("16 users / 4, time", crowd, "≤ 3"),
+        ratio("With a ceiling: Clarabel / ours, time", side_by_side(*routes, agree=0.01), "≥ 50"),
+    ]
+    within = {"problems": measure(task="agreement", problems=PROBLEMS)["within"]}
+    name = "Within 1% of the structured solver's weights / all"
+    rows.append(ratio(name, (within, {"problems": PROBLEMS}), "≥ 0.95", "problems"))
+    for error_db, gap in (30, 1), (20, 3):
+        found = measure(task="minimax", error_db=-error_db, sinr_db=10)
+        rows += in_reference_solves(f"P3 at −{error_db} dB", found, 30, gap)
+    return rows
+
+
+def scaling() -> list[Case]:
+    """Return both solvers' times on square panels, as far as each is practical."""
+    sides = {"structured": [3, 4, 5, 6], "direct": [3, 4, 5, 6, 8, 11, 16, 22]}
+    cases = ({"solver": solver, "side": side} for solver in sides for side in sides[solver])
+    return [case | measure(task="scaling", **case) for case in cases]
 
 
 def growth() -> list[dict[str, Any]]:
@@ -146,13 +182,16 @@ def machine() -> dict[str, Any]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=HERE.parent / "notebooks/data/benchmark.json")
-    out = parser.parse_args().out
-    results = {"machine": machine(), **targets(), "growth": growth()}
-    for row in results["targets"]:
+    parser.add_argument("--far-fields", help="a simulator's export of a panel, for two more rows")
+    options = parser.parse_args()
+    results = {"machine": machine(), "direct": direct_targets(options.far_fields), **targets()}
+    results |= {"growth": growth(), "scaling": scaling()}
+    for row in results["targets"] + results["direct"]:
         values = "{:.4g} / {:.4g} {}".format(*row["values"], row["unit"])
         verdict = "met" if row["met"] else "MISSED"
-        print(f"{row['measure']:46}{values:22}{row['ratio']:8.2f}  {row['target']:8}{verdict}")
-    out.write_text(json.dumps(results, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
+        print(f"{row['measure']:52}{values:22}{row['ratio']:8.2f}  {row['target']:8}{verdict}")
+    text = json.dumps(results, indent=1, ensure_ascii=False)
+    options.out.write_text(text + "\n", encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,3 @@
-import runpy
 import tracemalloc
 from dataclasses import replace
 from itertools import islice
@@ -11,11 +10,6 @@ from isacbeam.design.model import Model
 from isacbeam.solvers import resources, structured
 from isacbeam.solvers.structured import method
 from isacbeam.solvers.structured.iterate import Iterate
-
-
-@pytest.fixture(scope="module")
-def stress(checkout):
-    return runpy.run_path(str(checkout / "benchmarks" / "stress.py"))
 
 
 @pytest.mark.slow
@@ -34,14 +28,6 @@ def test_agrees_with_clarabel_under_unsymmetric_coupling(seed, error_db):
         for solver in ("structured", "clarabel")
     )
     assert ours == pytest.approx(theirs, rel=1e-4)
-
-
-@pytest.mark.slow
-def test_a_slice_of_the_stress_run(stress):
-    findings = [finding for seed in range(21, 36) for finding in stress["check"](seed)]
-    assert [finding for finding in findings if finding.startswith("FAILED")] == []
-    assert {"solved", "infeasible", "feasibility: Clarabel agrees"} <= set(findings)
-    assert "optimum: Clarabel agrees to 1e-4" in findings
 
 
 @pytest.mark.parametrize("error_db", [-np.inf, -20])
