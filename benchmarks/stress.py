@@ -27,6 +27,8 @@ from isacbeam.solvers.problem import Problem
 
 SMALL = 3
 """The most elements for which Clarabel is asked too."""
+ROUGH = 0.05
+"""The direct solver's tolerance on four problems in five. The fifth has the default."""
 NEAR_DB = 0.1
 """Only this close to the limit may the direct solver know nothing."""
 
@@ -37,6 +39,8 @@ def random_problem(seed: int) -> Arguments:
     problem = paper_problem(rng, int(elements))
     if seed % 2:
         problem = opened_up(rng, problem)
+    if seed % 10 > 1:  # the last stages take most of the time, so most problems stop before them
+        problem["tolerance"] = ROUGH
     return at_the_limit(rng, problem) if rng.random() < 0.1 else problem
 
 
@@ -77,10 +81,10 @@ def findings(problem: Arguments, plain: bool, ask_clarabel: bool) -> list[str]:
             designs.append(design)
             verdicts.add(True)
             found.append(f"{solver}: solved")
-            if solver == "direct":
+            if solver == "direct" and "tolerance" not in problem:
                 gap = (design.objective - design.bound) / size(model, design)
-                band = "1%" if gap <= 0.01 else "10%" if gap <= 0.1 else "more than 10%"
-                found.append(f"direct: proven within {band}")
+                band = "within 1%" if gap <= 0.01 else "of 1 to 10%" if gap <= 0.1 else "over 10%"
+                found.append(f"direct, at its default tolerance: gap {band}")
     require(len(verdicts) < 2, "the solvers give opposite verdicts")
     for design in designs:
         highest = max(other.bound for other in designs)

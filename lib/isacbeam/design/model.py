@@ -14,7 +14,6 @@ from isacbeam.scenario import Scenario
 from isacbeam.solvers.problem import Constraints, Convex, LeastPower, Problem, Solution
 
 KINDS = ("uncompensated", "compensated", "robust", "agnostic", "minimax")
-MAX_BYTES = _checks.MAX_BYTES
 
 
 class Model:

@@ -26,7 +26,6 @@ class Margins:
         self.blocks = rows.shares.copy()  # c on each block
         self.blocks[:, 1:] += rows.shares[:, :1]
         self.distinct, self.group = np.unique(self.blocks, axis=0, return_inverse=True)
-        self.group = self.group.ravel()  # NumPy 2.0.0 gives it another shape
         self.membership = self.group == np.arange(len(self.distinct))[:, None]
         self.members = list(map(np.flatnonzero, self.membership))
         self.mixed = np.ptp(self.distinct, axis=1) > 0  # the others are multiples of R
