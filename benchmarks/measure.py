@@ -63,7 +63,7 @@ def solve(
     call, before = solver_for(route, scenario, kind, sinr_db), peak_megabytes()
     solutions, plain = [], structured.solve
 
-    def recording(problem: Problem) -> Solution | None:
+    def recording(problem: Problem, _: object = None) -> Solution | None:
         solutions.append(plain(problem))
         return solutions[-1]
 

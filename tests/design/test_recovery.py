@@ -62,7 +62,7 @@ def test_on_a_large_problem_the_penalty_comes_last(awkward, monkeypatch):
 
 
 def test_failure_is_reported(awkward, monkeypatch):
-    monkeypatch.setattr(structured, "solve", lambda _: None)
+    monkeypatch.setattr(structured, "solve", lambda *_: None)
     assert ib.beamformers(awkward).method == "direct"
     monkeypatch.setattr(direct, "solve", lambda *_, **__: None)
     with pytest.raises(ib.RecoveryError, match="found no beamformers"):

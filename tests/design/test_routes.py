@@ -71,8 +71,9 @@ def test_too_large_an_array_is_refused_before_any_solve(monkeypatch):
         ib.robust_design(huge, 0, -30, solver="structured")
 
 
-def test_only_a_long_solve_outside_a_sweep_shows_progress(monkeypatch, capsys):
-    point = {"scenario": SMALL, "sinr_db": 3, "error_db": -30, "solver": "direct"}
+@pytest.mark.parametrize("solver", ["direct", "structured"])
+def test_only_a_long_solve_outside_a_sweep_shows_progress(monkeypatch, capsys, solver):
+    point = {"scenario": SMALL, "sinr_db": 3, "error_db": -30, "solver": solver}
     monkeypatch.setattr(routes, "PATIENCE", np.inf)
     ib.robust_design(**point)
     monkeypatch.setattr(routes, "PATIENCE", 0)

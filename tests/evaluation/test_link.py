@@ -12,7 +12,9 @@ import isacbeam as ib
 @pytest.fixture(scope="module")
 def weights():
     scenario = ib.paper_scenario(elements=8, angles=31, coupling="dipole")
-    scenario = replace(scenario, noise_power=[0.2, 0.1], total_power=3, desired=3 * scenario.desired)
+    scenario = replace(
+        scenario, noise_power=[0.2, 0.1], total_power=3, desired=3 * scenario.desired
+    )
     return ib.beamformers(ib.robust_design(scenario, sinr_db=[10, 7], error_db=-20))
 
 

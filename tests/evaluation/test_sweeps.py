@@ -35,7 +35,9 @@ def serial():
 def solves(monkeypatch):
     """The problems that have really been solved."""
     seen, solve = [], structured.solve
-    monkeypatch.setattr(structured, "solve", lambda problem: seen.append(problem) or solve(problem))
+    monkeypatch.setattr(
+        structured, "solve", lambda problem, _: seen.append(problem) or solve(problem)
+    )
     return seen
 
 

@@ -172,7 +172,7 @@ def test_a_panel_of_256_is_certified_within_its_memory_estimate(benchmarks, monk
 
 @pytest.mark.slow
 def test_a_slice_of_the_stress_run(benchmarks):
-    findings = [finding for seed in range(42, 52) for finding in benchmarks("stress").check(seed)]
+    findings = [finding for seed in range(288, 300) for finding in benchmarks("stress").check(seed)]
     assert [finding for finding in findings if finding.startswith("FAILED")] == []
     outcomes = {f"{s}: {o}" for s in ("structured", "direct") for o in ("solved", "infeasible")}
     assert outcomes | {"feasibility: Clarabel agrees"} <= set(findings)

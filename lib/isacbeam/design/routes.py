@@ -1,7 +1,7 @@
 """Which solver takes a problem, and the guards that each one needs."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import replace
@@ -13,7 +13,7 @@ from isacbeam._checks import Complex
 from isacbeam.design.model import Model
 from isacbeam.errors import NumericalError, warn
 from isacbeam.solvers import direct, structured
-from isacbeam.solvers.problem import Convex, Problem, Solution
+from isacbeam.solvers.problem import Convex, Problem, Progress, Solution
 
 OWN = ("auto", "structured", "direct")
 SOLVERS = (*OWN, "clarabel", "scs", "mosek")
@@ -75,12 +75,12 @@ def solve(
     start: Complex | None = None,
 ) -> Solution | None:
     """Return the answer of one solver that `choose` named, or None if infeasibility is proven."""
-    if solver == "structured":
-        return structured.solve(problem)
-    if solver == "direct":
-        with _progress() as report:
-            return direct.solve(problem, tolerance=tolerance, start=start, progress=report)
-    return _solve_in_cvxpy(model, problem, solver, tolerance)
+    if solver not in OWN:
+        return _solve_in_cvxpy(model, problem, solver, tolerance)
+    with _progress() as report:
+        if solver == "structured":
+            return structured.solve(problem, report)
+        return direct.solve(problem, tolerance=tolerance, start=start, progress=report)
 
 
 def target_limit_db(problem: Problem, solver: str) -> tuple[float, float, str]:
@@ -111,7 +111,7 @@ def _gridless(problem: Problem, solver: str) -> list[str]:
 
 
 @contextmanager
-def _progress() -> Iterator[Callable[[int, float, float], None]]:
+def _progress() -> Iterator[Progress]:
     began, bar = time.monotonic(), None
 
     def report(steps: int, objective: float, bound: float) -> None:

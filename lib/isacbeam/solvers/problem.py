@@ -10,6 +10,8 @@ from isacbeam._checks import Complex, Real
 
 POWER_LIMITS = ("equal", "element", "total")
 """diag R = 1, diag R ≤ 1, and tr R ≤ N."""
+Progress = Callable[[int, float, float], None]
+"""Is told now and then of the steps so far, the best objective and the best bound."""
 
 
 class Constraints(NamedTuple):

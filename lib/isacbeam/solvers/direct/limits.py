@@ -13,14 +13,12 @@ from isacbeam.solvers.direct import columns
 from isacbeam.solvers.direct.constraints import Margins
 from isacbeam.solvers.direct.lagrangian import Lagrangian
 from isacbeam.solvers.direct.restoration import restore
-from isacbeam.solvers.problem import Constraints, Problem
+from isacbeam.solvers.problem import Constraints, Problem, Progress
 from isacbeam.solvers.resources import one_thread
 
 RESOLUTION_DB = 0.01
 """How closely `target_limit_db` tries to bracket its answer."""
 MAX_STAGES = 30
-Progress = Callable[[int, float, float], None]
-"""Called after each stage with the steps so far, the best objective and the best bound."""
 
 
 @one_thread()

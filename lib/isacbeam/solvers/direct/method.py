@@ -13,10 +13,10 @@ from isacbeam.errors import NumericalError
 from isacbeam.solvers.direct import columns
 from isacbeam.solvers.direct.constraints import Margins
 from isacbeam.solvers.direct.lagrangian import Lagrangian
-from isacbeam.solvers.direct.limits import MAX_STAGES, Progress, feasible
+from isacbeam.solvers.direct.limits import MAX_STAGES, feasible
 from isacbeam.solvers.direct.objectives import FLOOR, Largest, Matching
 from isacbeam.solvers.direct.restoration import restore
-from isacbeam.solvers.problem import Constraints, Convex, LeastPower, Problem, Solution
+from isacbeam.solvers.problem import Constraints, Convex, LeastPower, Problem, Progress, Solution
 from isacbeam.solvers.resources import one_thread
 
 MAX_ELEMENTS = 512

@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from isacbeam.errors import NumericalError
-from isacbeam.solvers.problem import Problem, Solution
+from isacbeam.solvers.problem import Problem, Progress, Solution
 from isacbeam.solvers.resources import one_thread
 from isacbeam.solvers.structured.hermitian import congruence, inner
 from isacbeam.solvers.structured.iterate import Direction, Iterate
@@ -31,15 +31,17 @@ RESOLUTION_DB = 1e-3
 MAX_ITERATIONS = 120
 
 
-def solve(problem: Problem) -> Solution | None:
+def solve(problem: Problem, progress: Progress | None = None) -> Solution | None:
     """Return the solution, or None if a dual bound proves that the problem is infeasible."""
     with one_thread():
         start, spent = _phase_one(problem)
         if start is None:
             return None
         best, bound, proven = start.phase_two(), 0.0, np.inf
-        for iterations, iterate in enumerate(_central_path(best), spent):  # noqa: B007
+        for iterations, iterate in enumerate(_central_path(best), spent):
             best = min(best, iterate, key=lambda candidate: candidate.objective)
+            if progress:
+                progress(iterations, best.objective, bound)
             if iterate.gap <= LOOSEST * (iterate.objective + FLOOR):
                 bound = max(bound, iterate.bound())
                 before, proven = proven, (best.objective - bound) / (best.objective + FLOOR)
