@@ -24,13 +24,18 @@ import yaml
 # Started first and in this order, so that no long notebook is left to run alone at the end.
 LONGEST = (
     "11_claims",
-    "06_beamformers_and_certificates",
+    "17_p3_and_its_rivals",
+    "15_large_arrays",
     "12_field_solver",
-    "05_robust_sdp",
+    "06_beamformers_and_certificates",
+    "18_radar_and_users",
     "10_more_users",
-    "09_mismatch",
-    "08_trade_off",
+    "16_a_design_of_your_own",
     "07_beampatterns",
+    "05_robust_sdp",
+    "08_trade_off",
+    "13_your_own_array",
+    "09_mismatch",
 )
 # A new version of one of these may change what a notebook shows.
 PACKAGES = ("clarabel", "cvxpy", "matplotlib", "numpy", "scikit-rf", "scipy", "scs")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell, new_output
-from tidy import END, SOLUTION
+from tidy import SOLUTION
 
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 WIDGET_STATE = "application/vnd.jupyter.widget-state+json"
@@ -56,8 +56,6 @@ def as_page(notebook: NotebookNode, page: Path, source: Path) -> NotebookNode:
     cells: list[NotebookNode] = []
     folded = False
     for cell in notebook.cells:
-        if cell.source == END:
-            continue
         cell.metadata = {"tags": cell.metadata.get("tags", [])}
         if cell.cell_type == "markdown":
             if folded and cell.source.startswith("#"):

@@ -7,8 +7,6 @@ import nbformat
 from nbformat import NotebookNode
 
 SOLUTION = "#### Solution"
-# "Run All" selects the last cell, which would unfold the last solution if that cell lay within it.
-END = "#### End of the exercises"
 KERNEL = {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"}
 
 
@@ -25,13 +23,6 @@ def tidy(notebook: NotebookNode) -> NotebookNode:
                 cell.metadata["jupyter"] = {"source_hidden": True}
         elif cell.source.strip() == SOLUTION:
             cell.metadata["jp-MarkdownHeadingCollapsed"] = True
-    headings = [
-        cell.source.strip()
-        for cell in result.cells
-        if cell.cell_type == "markdown" and cell.source.startswith("#")
-    ]
-    if headings[-1:] == [SOLUTION]:
-        result.cells.append(nbformat.v4.new_markdown_cell(END, id="end-of-exercises"))
     return result
 
 
