@@ -64,8 +64,7 @@ def book(tmp_path, checkout):
 
 
 def test_only_what_changed_is_executed_again(book):
-    both = ["01_first", "02_second"]
-    assert book.executed() == both
+    assert book.executed() == ["01_first", "02_second"]
     assert book.executed() == []
 
     book.write("01_first", "print(open('data/value.txt').read())", "New prose")
@@ -75,10 +74,11 @@ def test_only_what_changed_is_executed_again(book):
     assert re.search("(?s)New prose.*forty-one", book.page("01_first"))
 
     (book.root / "lib/module.py").write_text("# changed")
-    assert book.executed() == both
+    alone = "01_first", "--out", book.root / "build"
+    assert book.executed(*alone) == ["01_first"]
 
     (book.root / "notebooks/data/value.txt").write_text("forty-two")
-    assert book.executed() == both
+    assert book.executed(*alone) == ["01_first"]
     assert "forty-two" in book.page("01_first")
 
 
