@@ -1,5 +1,6 @@
 """Every chapter keeps to the form that CONTRIBUTING.md describes."""
 
+import ast
 import re
 import runpy
 from pathlib import Path
@@ -7,9 +8,14 @@ from pathlib import Path
 import nbformat
 import pytest
 
+import isacbeam as ib
+from isacbeam import display, report
+
 ROOT = Path(__file__).parents[2]
 CHAPTERS = sorted(ROOT.glob("notebooks/[0-9][0-9]_*.ipynb"))
 NOTEBOOKS = [*CHAPTERS, ROOT / "notebooks/performance.ipynb", ROOT / "book/index.ipynb"]
+ALIASES = {"ib": "isacbeam", "show": "isacbeam.display", "report": "isacbeam.report"}
+ALIASES |= dict.fromkeys(["antenna", "ib.antenna"], "isacbeam.antenna")
 tidy = runpy.run_path(ROOT / "book/tidy.py")["tidy"]
 
 
@@ -39,3 +45,71 @@ def test_chapter_has_a_question_parameters_a_summary_and_solved_exercises(path):
     assert len(exercises) >= 2
     for exercise in exercises:
         assert "<code>" in exercise.partition("\n#### Solution\n")[2]
+
+
+def source(path, kind):
+    return "\n".join(cell.source for cell in read(path).cells if cell.cell_type == kind)
+
+
+@pytest.mark.parametrize("path", CHAPTERS, ids=lambda path: path.stem)
+def test_chapter_ends_with_further_reading_and_is_not_too_long(path):
+    cells = read(path).cells
+    assert cells[-1].source.startswith("## Further reading\n")
+    assert 2 <= len(set(re.findall(r"references\.md#([^)]+)", cells[-1].source))) <= 3
+    words = sum(len(cell.source.split()) for cell in cells)
+    assert words <= 4800, "chapter 4 has about 4,300 words, code included"
+
+
+def test_every_reference_is_cited():
+    pages = [source(path, kind) for path in NOTEBOOKS for kind in ("markdown", "code")]
+    pages += [path.read_text("utf-8") for path in ROOT.glob("book/*.md")]
+    cited = set(re.findall(r"references\.md#([^)]+)", "\n".join(pages)))
+    headings = re.findall(r"(?m)^## (.*)", (ROOT / "book/references.md").read_text("utf-8"))
+    assert {re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings} == cited
+
+
+def test_each_term_of_the_glossary_is_in_the_chapter_that_it_links_to():
+    def plain(text):
+        return re.sub(r"[\s–-]+", " ", text.replace("*", "").lower())
+
+    glossary = (ROOT / "book/glossary.md").read_text("utf-8")
+    entries = re.findall(r"(?m)^\| \[([^(\]]+?)(?: \(.*?\))?\]\(\.\./(.*?)\)", glossary)
+    assert len(entries) == glossary.count("\n| [") > 0
+    names = {name for _, name in entries}
+    texts = {n: plain("\n".join(cell.source for cell in read(ROOT / n).cells)) for n in names}
+    assert [term for term, name in entries if plain(term) not in texts[name]] == []
+
+
+def private_names(code):
+    """List what `code` takes from the library that the API page does not list."""
+    page = (ROOT / "book/api.md").read_text("utf-8")
+    modules = {"isacbeam": ib, "isacbeam.antenna": ib.antenna, "isacbeam.display": display}
+    modules |= {"isacbeam.report": report} if ":: isacbeam.report" in page else {}
+    listed = {f"{name}.{item}" for name, module in modules.items() for item in module.__all__}
+    listed |= {*modules, *re.findall(r":: (isacbeam\.[\w.]+)", page)}
+    nodes, used = list(ast.walk(ast.parse(code))), set()
+    imported = {alias.asname or alias.name for alias in nodes if isinstance(alias, ast.alias)}
+    for node in nodes:
+        if isinstance(node, ast.Import):
+            used |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            used |= {f"{node.module}.{alias.name}" for alias in node.names}
+        elif isinstance(node, ast.Attribute):
+            owner = ast.unparse(node.value)
+            if owner in ALIASES and owner.split(".")[0] in imported and node.attr[:2] != "__":
+                used.add(f"{ALIASES[owner]}.{node.attr}")
+    return sorted(name for name in used - listed if name.startswith("isacbeam"))
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_notebook_uses_only_the_public_interface_and_one_minus_sign(path):
+    code = source(path, "code")
+    assert private_names(code) == []
+    assert not re.search(r'replace\(\s*" ?-",', code), "use show.minus"
+
+
+def test_a_private_name_is_noticed():
+    code = "import isacbeam as ib\nfrom isacbeam import display as show\n"
+    code += "from isacbeam.design.model import Model\nib.worst_case.sinr, ib.certify, show.page"
+    expected = ["design.model.Model", "display.page", "worst_case"]
+    assert private_names(code) == [f"isacbeam.{name}" for name in expected]
