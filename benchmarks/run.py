@@ -1,8 +1,8 @@
 """Measure every speed target side by side, print the table, and save the run for the book.
 
-    python benchmarks/run.py [--out FILE] [--far-fields PATH]
+    python benchmarks/run.py [--out FILE] [--far-fields PATH] [--panels]
 
-It takes about 20 minutes and 4 GB. Run nothing else meanwhile. Linux and macOS only.
+It takes about 25 minutes and 4 GB. Run nothing else meanwhile. Linux and macOS only.
 """
 
 import argparse
@@ -116,8 +116,8 @@ def in_reference_solves(name: str, result: Case, solves: float, gap: float) -> l
     ]
 
 
-def direct_targets(far_fields: str | None) -> list[Case]:
-    """Return the table for the direct solver."""
+def panels(far_fields: str | None) -> list[Case]:
+    """Return the table for the direct solver on large arrays."""
     large = {"task": "large"}
     rows = in_reference_solves("8 × 8 panel", measure(**large), 5, 1)
     if far_fields:
@@ -125,16 +125,22 @@ def direct_targets(far_fields: str | None) -> list[Case]:
         rows += in_reference_solves(f"Far fields of {export['elements']} ports", export, 5, 3)
     big = measure(**large, side=16, grid=(32, 32), sinr_db=18)
     crowd = side_by_side(*(large | {"users": users, "sinr_db": CROWD_DB} for users in (16, 4)))
-    routes = ({"route": route, "power_limit": "total"} for route in ("clarabel", "direct"))
-    rows += [
+    return [
+        *rows,
         *in_reference_solves("16 × 16 panel", big, 80, 5),
         ratio("16 × 16 panel / 1 GB, memory", (big, {"megabytes": 1000}), "≤ 1", "megabytes"),
         ratio(
             "3,080 directions / 306, time", side_by_side(large | {"grid": (55, 56)}, large), "≤ 10"
         ),
         ratio("16 users / 4, time", crowd, "≤ 3"),
-        ratio("With a ceiling: Clarabel / ours, time", side_by_side(*routes, agree=0.01), "≥ 50"),
     ]
+
+
+def direct_targets() -> list[Case]:
+    """Return the table for the direct solver on small arrays."""
+    routes = ({"route": route, "power_limit": "total"} for route in ("clarabel", "direct"))
+    pair = side_by_side(*routes, agree=0.01)
+    rows = [ratio("With a ceiling: Clarabel / ours, time", pair, "≥ 50")]
     within = {"problems": measure(task="agreement", problems=PROBLEMS)["within"]}
     name = "Within 1% of the structured solver's weights / all"
     rows.append(ratio(name, (within, {"problems": PROBLEMS}), "≥ 0.95", "problems"))
@@ -183,10 +189,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=HERE.parent / "notebooks/data/benchmark.json")
     parser.add_argument("--far-fields", help="a simulator's export of a panel, for two more rows")
+    parser.add_argument("--panels", action="store_true", help="renew only that table (3 minutes)")
     options = parser.parse_args()
-    results = {"machine": machine(), "direct": direct_targets(options.far_fields), **targets()}
-    results |= {"growth": growth(), "scaling": scaling()}
-    for row in results["targets"] + results["direct"]:
+    if options.panels:
+        results = json.loads(options.out.read_text(encoding="utf-8"))
+    else:
+        results = {"machine": machine(), **targets(), "direct": direct_targets()}
+        results |= {"growth": growth(), "scaling": scaling()}
+    results["panels"] = panels(options.far_fields)
+    for row in results["targets"] + results["direct"] + results["panels"]:
         values = "{:.4g} / {:.4g} {}".format(*row["values"], row["unit"])
         verdict = "met" if row["met"] else "MISSED"
         print(f"{row['measure']:52}{values:22}{row['ratio']:8.2f}  {row['target']:8}{verdict}")

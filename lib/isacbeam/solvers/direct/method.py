@@ -99,7 +99,7 @@ class _Search:
     @property
     def allowed(self) -> float:
         """The gap that is good enough."""
-        return self.tolerance * (min(abs(self.state.estimate), abs(self.bound)) + self.floor)
+        return self.tolerance * max(min(abs(self.state.estimate), abs(self.bound)), self.floor)
 
     @property
     def done(self) -> bool:

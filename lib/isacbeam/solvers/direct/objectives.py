@@ -11,7 +11,7 @@ from isacbeam.solvers.direct.penalties import smoothed_max
 from isacbeam.solvers.problem import Convex, Problem
 
 FLOOR = 1e-4
-"""Added to the size of the matching error, for patterns that can be matched exactly."""
+"""The least size that the matching error counts as, for patterns that can be matched exactly."""
 EDGES = np.array([1.0, -1.0])[:, None]
 """Q is R for the lower edge of the envelope, and −R for the upper."""
 
