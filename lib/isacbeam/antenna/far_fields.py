@@ -44,7 +44,7 @@ def read_embedded_patterns(
     say what was done. The appendix on hardware gives the formats and their limits.
 
     Args:
-        path: A file, an HFSS index, a folder, a pattern such as "export/*.ffs", or a list of
+        path: A file, an HFSS index, a folder, a pattern such as `export/*.ffs`, or a list of
             files in port order. A folder or pattern is put in the order of the names' numbers.
         frequency_hz: One of the files' frequencies; needed if they have several.
         ports: The ports to read, counted from 1, in the order wanted. All by default.
