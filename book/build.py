@@ -26,16 +26,14 @@ LONGEST = (
     "11_claims",
     "17_p3_and_its_rivals",
     "15_large_arrays",
-    "12_field_solver",
     "06_beamformers_and_certificates",
-    "18_radar_and_users",
+    "12_field_solver",
     "10_more_users",
-    "16_a_design_of_your_own",
-    "07_beampatterns",
-    "05_robust_sdp",
-    "08_trade_off",
-    "13_your_own_array",
+    "18_radar_and_users",
     "09_mismatch",
+    "07_beampatterns",
+    "08_trade_off",
+    "05_robust_sdp",
 )
 # A new version of one of these may change what a notebook shows.
 PACKAGES = ("clarabel", "cvxpy", "matplotlib", "numpy", "scikit-rf", "scipy", "scs")
