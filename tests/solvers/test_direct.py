@@ -101,6 +101,13 @@ def test_limit_and_verdicts_agree_with_the_structured_solver(seed, users, error_
     assert direct.solve(posed(limit[1] + 0.05, **options)) is None
 
 
+def test_the_limit_is_not_held_at_a_saddle_point(benchmarks):
+    given = benchmarks("stress").random_problem(6773)  # a floor, and a large error
+    model = Model(given["scenario"], "robust", given["error_db"], given["constraints"])
+    low, high = direct.target_limit_db(model.problem(given["sinr_db"]))
+    assert high < low + 0.05
+
+
 def test_limit_under_total_power_has_a_closed_form_at_256_elements():
     scenario = ib.paper_scenario(elements=256, users=1, coupling="none")
     gain = (1 - 0.1) ** 2 * np.linalg.norm(scenario.channels) ** 2

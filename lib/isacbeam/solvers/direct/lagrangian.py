@@ -126,7 +126,11 @@ class Lagrangian:
     def _refit(self, tolerance: float, relaxed: bool) -> None:
         before, blocks = self.blocks, self.blocks
         scale = self.penalties.scale / len(self.weights)
-        for block, slack in enumerate(self._stiffened()[: None if relaxed else 1]):
+        # Stiffness can hide the only way down, so a slow search for the least margin also looks
+        # without it.
+        bare = self.relative and self.stages > 4 and self.stages % 2
+        slacks = self.dual.slacks if bare else self._stiffened()
+        for block, slack in enumerate(slacks[: None if relaxed else 1]):
             count = blocks[block].shape[1]
             blocks[block] = columns.refitted(
                 blocks[block],
