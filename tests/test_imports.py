@@ -18,7 +18,7 @@ MODULES = {
     ".".join(path.relative_to(LIB).with_suffix("").parts).removesuffix(".__init__"): path
     for path in sorted(LIB.rglob("*.py"))
 }
-BASE = {"_checks", "_lazy", "_summary", "errors"}
+BASE = {"_checks", "_lazy", "_linalg", "_summary", "errors"}
 CHAIN = ["antenna", "scenario", "design", "evaluation", "extras", "report"]
 # Solvers know nothing of antennas, and worst_case shares no code with what it checks.
 MAY_IMPORT = dict.fromkeys([*BASE, "the top", "solvers", "worst_case", "display"], BASE)

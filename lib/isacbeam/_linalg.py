@@ -1,0 +1,57 @@
+"""NumPy's decompositions, with a second method for when they fail.
+
+NumPy calls LAPACK's divide-and-conquer drivers, which now and then do not converge on a finite
+matrix. QR iteration is slower, and decomposed each such matrix that we have met. Like NumPy's,
+these functions take one matrix or a stack of them.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def eigh(matrices: Array) -> tuple[Array, ...]:
+    """Return the ascending eigenvalues of Hermitian matrices, and the eigenvectors as columns."""
+    try:
+        return np.linalg.eigh(matrices)
+    except np.linalg.LinAlgError:
+        return _one_by_one(partial(scipy.linalg.eigh, driver="ev"), matrices)
+
+
+def eigvalsh(matrices: Array) -> Array:
+    """Return the ascending eigenvalues of Hermitian matrices."""
+    try:
+        return np.linalg.eigvalsh(matrices)
+    except np.linalg.LinAlgError:
+        return eigh(matrices)[0]
+
+
+def svd(matrices: Array, full_matrices: bool = True) -> tuple[Array, ...]:
+    """Return U, the descending singular values, and Vᴴ."""
+    try:
+        return np.linalg.svd(matrices, full_matrices=full_matrices)
+    except np.linalg.LinAlgError:
+        method = partial(scipy.linalg.svd, full_matrices=full_matrices, lapack_driver="gesvd")
+        return _one_by_one(method, matrices)
+
+
+def spectral_norm(matrix: Array) -> float:
+    """Return the largest singular value of one matrix."""
+    try:
+        return float(np.linalg.norm(matrix, 2))
+    except np.linalg.LinAlgError:
+        return float(svd(matrix, full_matrices=False)[1][0])
+
+
+def _one_by_one(method: Callable[[Array], Any], matrices: Array) -> tuple[Array, ...]:
+    if not np.isfinite(matrices).all():
+        raise np.linalg.LinAlgError("The matrix to decompose is not finite")
+    stack, flat = matrices.shape[:-2], matrices.reshape(-1, *matrices.shape[-2:])
+    parts = zip(*map(method, flat), strict=True)
+    return tuple(np.reshape(part, (*stack, *part[0].shape)) for part in parts)
