@@ -9,12 +9,12 @@ parse:
 sphinx:
   recursive_update: true
   local_extensions:
-    from_checkout: book
-    docstrings: book
+    builder.from_checkout: book
+    builder.docstrings: book
   config:
     # Jupyter Book's own list, less Thebe, which names a CDN and breaks a script on every page.
     extensions:
-      - from_checkout # first, since it says what to install
+      - builder.from_checkout # first, since it says what to install
       - jupyter_book
       - myst_nb
       - sphinx-mathjax-offline
@@ -26,7 +26,7 @@ sphinx:
       - sphinx_external_toc
       - sphinx_multitoc_numbering
       - sphinx_togglebutton
-      - docstrings
+      - builder.docstrings
     add_module_names: false
     autodoc_member_order: bysource
     autodoc_typehints: none

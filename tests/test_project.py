@@ -129,8 +129,8 @@ def test_installed_pins_allow_every_python_that_the_workflow_tries(checkout, pin
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("make"), reason="make was not found")
 def test_make_replaces_an_environment_that_is_broken_or_of_another_python(checkout, tmp_path):
-    (tmp_path / "book").mkdir()
-    for name in ("Makefile", "book/environment.py", "book/startup.py"):
+    shutil.copytree(checkout / "book/builder", tmp_path / "book/builder")
+    for name in ("Makefile", "book/environment.py"):
         shutil.copy(checkout / name, tmp_path / name)
 
     def survives(python, *options, folder=".venv"):

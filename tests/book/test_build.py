@@ -34,6 +34,7 @@ class Book:
             (root / folder).mkdir(parents=True)
         shutil.copy(checkout / "_config.yml", root)
         shutil.copytree(checkout / "book/_static", root / "book/_static")
+        shutil.copytree(checkout / "book/builder", root / "book/builder")
         for path in checkout.glob("book/*.py"):
             shutil.copy(path, root / "book")
         (root / "_toc.yml").write_text(CONTENTS)
@@ -177,7 +178,7 @@ def test_a_build_reports_progress_and_links_to_the_notebook_its_source_binder_an
 def test_a_download_that_may_run_on_the_readers_files_only_mentions_missing_data(book):
     book.write("02_second", "import pathlib; folder = pathlib.Path('data')")
     code = (
-        "import sys, json, pathlib; sys.path.insert(0, 'book'); import downloads\n"
+        "import sys, json, pathlib; sys.path.insert(0, 'book'); from builder import downloads\n"
         "offered = downloads.checked_notebook(pathlib.Path('notebooks/02_second.ipynb'))\n"
         "exec(''.join(json.loads(offered)['cells'][1]['source']))"
     )

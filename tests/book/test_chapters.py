@@ -16,7 +16,7 @@ CHAPTERS = sorted(ROOT.glob("notebooks/[0-9][0-9]_*.ipynb"))
 NOTEBOOKS = [*CHAPTERS, ROOT / "notebooks/performance.ipynb", ROOT / "book/index.ipynb"]
 ALIASES = {"ib": "isacbeam", "show": "isacbeam.display", "report": "isacbeam.report"}
 ALIASES |= dict.fromkeys(["antenna", "ib.antenna"], "isacbeam.antenna")
-tidy = runpy.run_path(ROOT / "book/tidy.py")["tidy"]
+tidy = runpy.run_path(ROOT / "book/builder/committed.py")["tidy"]
 
 
 def read(path):

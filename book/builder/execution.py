@@ -15,9 +15,9 @@ from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 
-import asserts
 import nbformat
-import pages
+
+from builder import asserts, pages
 
 # Started first and in this order, so that no long notebook is left to run alone at the end.
 LONGEST = (
@@ -161,8 +161,8 @@ def run(
     variables.update(settings or {})
     start = ["-m", module]
     if module == "jupyter_book":
-        # It has no __main__, and must find the Sphinx extensions that lie beside this file.
-        find = f"import sys; sys.path.append({str(Path(__file__).parent)!r})"
+        # It has no __main__, and must find the Sphinx extensions that lie in this package.
+        find = f"import sys; sys.path.append({str(Path(__file__).parents[1])!r})"
         start = ["-c", f"{find}; from jupyter_book.cli.main import main; main()"]
     command = [sys.executable, *start, *map(str, arguments)]
     stop = stop or threading.Event()

@@ -5,8 +5,8 @@ import shlex
 from pathlib import Path
 from urllib.parse import quote
 
-import downloads
-from execution import BuildError
+from builder import downloads
+from builder.execution import BuildError
 
 GITHUB = "https://github.com/"
 # The page that says how to run the notebooks, and offers them all as one download.

@@ -7,7 +7,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import nbformat
-from execution import BuildError, run
+
+from builder.execution import BuildError, run
 
 FOLDER = "_static/notebooks"
 DATA = "data.zip"

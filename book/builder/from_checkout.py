@@ -1,16 +1,19 @@
 """A Sphinx extension that makes `jupyter-book build .` build the same book as build.py.
 
-It has build.py execute the notebooks and write the pages, and then points Sphinx at those pages.
+It executes the notebooks and writes the pages, and then points Sphinx at those pages.
 """
 
 import sys
 from pathlib import Path
 from typing import Any
 
-# Jupyter Book puts this folder last, where an installed package called `build` would come first.
-sys.path.insert(0, str(Path(__file__).parent))
+from builder import startup
 
-import build
+startup.stop_quietly_on_ctrl_c()
+startup.require_packages()
+
+from builder import site
+from builder.execution import BuildError
 
 BEFORE_OTHERS = 0  # Sphinx's priority; other extensions read the source folder at this event
 
@@ -23,8 +26,8 @@ def _use_prepared_pages(app: Any, config: Any) -> None:
         return  # build.py has prepared these pages already
     source = Path(app.outdir).parent / "src"
     try:
-        build.prepare(root, source, root / "build/executed", repository=build.published_at())
-    except build.BuildError as error:
+        site.prepare(root, source, root / "build/executed", repository=site.published_at())
+    except BuildError as error:
         sys.exit(f"The book did not build.\n{error}")
     app.srcdir = app.confdir = type(app.srcdir)(source)
     config.external_toc_path = "_toc.yml"

@@ -1,0 +1,1 @@
+"""What turns the pages into the site. The commands beside the pages only call it."""
