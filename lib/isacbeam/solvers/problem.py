@@ -12,6 +12,8 @@ POWER_LIMITS = ("equal", "element", "total")
 """diag R = 1, diag R ≤ 1, and tr R ≤ N."""
 WIDE_GAP = 0.05
 """A proven gap that ends this far above the tolerance must be reported."""
+CONVERGED = "it reached its tolerance"
+NEARLY_CONVERGED = "rounding held it just short of its tolerance"
 
 
 class Rows(NamedTuple):
@@ -129,14 +131,27 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A feasible point, with its objective and a proven lower bound on the optimum."""
+    """A feasible point, with its objective and a proven lower bound on the optimum.
+
+    Attributes:
+        covariance: (N, N) R.
+        user_covariances: (K, N, N) R_k.
+        objective: Its value there, in the units of the `Problem`.
+        bound: What no feasible point can beat.
+        floor: The difference between the two that this solver counts as none.
+        iterations: For the direct solver, the evaluations of its Lagrangian.
+        stopped: Completes the sentence "The solver stopped because …".
+        unfinished: The same if the gap is far above the tolerance, and otherwise empty.
+    """
 
     covariance: Complex
     user_covariances: Complex
     objective: float
     bound: float
+    floor: float
     iterations: int
-    unfinished: str = ""  # if the gap is far above the tolerance, why the solver stopped
+    stopped: str
+    unfinished: str = ""
 
 
 class Bracket(NamedTuple):

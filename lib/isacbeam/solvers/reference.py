@@ -9,7 +9,14 @@ import numpy as np
 
 from isacbeam._checks import Complex
 from isacbeam.errors import NumericalError
-from isacbeam.solvers.problem import Convex, Problem, Solution, TargetPower
+from isacbeam.solvers.problem import (
+    CONVERGED,
+    NEARLY_CONVERGED,
+    Convex,
+    Problem,
+    Solution,
+    TargetPower,
+)
 
 SETTINGS: dict[str, dict[str, Any]] = {
     # Clarabel often stalls just short of its 1e-8. These say how close still counts as solved.
@@ -21,6 +28,8 @@ SETTINGS: dict[str, dict[str, Any]] = {
     "scs": {"eps": 1e-8, "max_iters": 200_000},
     "mosek": {},
 }
+FLOOR = 1e-8
+"""The absolute gap that these solvers aim for."""
 
 
 def holds_on_ball(
@@ -80,7 +89,7 @@ def solve(problem: Problem, solver: str) -> Solution | None:
         expression, size = problem.objective.expression, problem.objective_size
         assert expression is not None
         found = _run(expression(total) / size, constraints, total, parts, solver)
-        return replace(found, objective=found.objective * size) if found else None
+        return found and replace(found, objective=found.objective * size, floor=FLOOR * size)
     errors: cp.Expression
     if problem.steering_radii.any():
         errors = cp.Variable(len(problem.desired))
@@ -149,4 +158,12 @@ def _run(
         raise NumericalError(f"{solver} ended with the status {program.status}. {advice}")
     covariance = np.asarray(total.value, complex)
     shares = np.array([part.value for part in parts], complex).reshape(-1, *covariance.shape)
-    return Solution(covariance, shares, program.value, -np.inf, program.solver_stats.num_iters or 0)
+    return Solution(
+        covariance=covariance,
+        user_covariances=shares,
+        objective=program.value,
+        bound=-np.inf,
+        floor=FLOOR,
+        iterations=program.solver_stats.num_iters or 0,
+        stopped=NEARLY_CONVERGED if nearly else CONVERGED,
+    )

@@ -36,10 +36,16 @@ def solve(problem: Problem, options: Options) -> Solution | None:
         stop = search.run()
     if search.best is not None:
         beams = search.best[:, : problem.users]
-        parts = np.einsum("ik,jk->kij", beams, beams.conj())
-        covariance, steps = search.best @ search.best.conj().T, search.state.steps
-        unfinished = stop.value if search.is_far_off() else ""
-        return Solution(covariance, parts, search.value, search.bound, steps, unfinished)
+        return Solution(
+            covariance=search.best @ search.best.conj().T,
+            user_covariances=np.einsum("ik,jk->kij", beams, beams.conj()),
+            objective=search.value,
+            bound=search.bound,
+            floor=tuning.FLOOR_MARGIN * search.negligible,
+            iterations=search.state.steps,
+            stopped=stop.value,
+            unfinished=stop.value if search.is_far_off() else "",
+        )
     if stop is Stop.INFEASIBLE:
         return None
     known = (
@@ -74,10 +80,10 @@ class _Search:
             self.bound = options.relaxed_optimum
             self.state.skip_early_stages()
         self.feasible: bool | None = None  # whether covariances exist, once that is proven
-        negligible = tuning.OBJECTIVE_FLOOR * self.state.size
+        self.negligible = tuning.OBJECTIVE_FLOOR * self.state.size
         if isinstance(self.state.objective, Matching):
-            negligible = self.state.objective.floor
-        self.floor = negligible / self.tolerance  # what a smaller objective counts as, in a gap
+            self.negligible = self.state.objective.floor
+        self.floor = self.negligible / self.tolerance  # what a smaller objective counts as
 
     def run(self) -> Stop:
         """Descend with one beam for each user. If a gap is left, see if that is its cause."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isacbeam.solvers.direct import tuning
+from isacbeam.solvers.problem import CONVERGED
 
 
 class Descent(Enum):
@@ -19,7 +20,7 @@ class Descent(Enum):
 class Stop(Enum):
     """The reasons. Each completes the sentence "The solver stopped because …"."""
 
-    PROVEN = "it reached its tolerance"
+    PROVEN = CONVERGED
     INFEASIBLE = "it proved that no design exists"
     RANK_ONE = "one beam for each user can do no better nearby, while the bound allows several"
     STALLED = "its progress had ended"

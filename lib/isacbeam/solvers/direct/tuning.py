@@ -59,6 +59,7 @@ SINGLE_PRECISION_CURVATURE = 3000  # with a term above this many, it needs doubl
 EXACT_MATCH = 1e-10  # of the desired pattern's mean square: a smaller error counts as zero
 EXACT_NULL = 1e-16  # the same where zero is desired, of the first error: side lobes 80 dB lower
 OBJECTIVE_FLOOR = 1e-12  # of another objective's first size: a smaller gap counts as none
+FLOOR_MARGIN = 10  # the solver aims this far under the floor that it reports, to allow for rounding
 
 # Smoothing
 FIRST_SMOOTHING = 0.05  # δ, as a share of each row's size

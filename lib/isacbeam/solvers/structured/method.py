@@ -12,7 +12,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from isacbeam.errors import NumericalError
-from isacbeam.solvers.problem import Bracket, Options, Problem, Progress, Solution, silent
+from isacbeam.solvers.problem import (
+    CONVERGED,
+    NEARLY_CONVERGED,
+    Bracket,
+    Options,
+    Problem,
+    Progress,
+    Solution,
+    silent,
+)
 from isacbeam.solvers.resources import one_thread
 from isacbeam.solvers.structured.hermitian import congruence, inner
 from isacbeam.solvers.structured.iterate import Direction, Iterate
@@ -63,8 +72,15 @@ def solve(problem: Problem, options: Options) -> Solution | None:
             f"The problem is feasible, but rounding stopped the solver after {iterations} "
             "iterations, short of a proven optimum. Lower sinr_db a little."
         )
-    parts = congruence(best.users.spans, best.point.parts)
-    return Solution(best.point.covariance, parts, best.objective, bound, iterations)
+    return Solution(
+        covariance=best.point.covariance,
+        user_covariances=congruence(best.users.spans, best.point.parts),
+        objective=best.objective,
+        bound=bound,
+        floor=LOOSEST * FLOOR,
+        iterations=iterations,
+        stopped=CONVERGED if proven <= TOLERANCE else NEARLY_CONVERGED,
+    )
 
 
 def feasible(problem: Problem, progress: Progress = silent) -> bool | None:
