@@ -1,15 +1,21 @@
 """What a release offered still works: names, arguments, notebook parameters, commands and files.
 
 Each JSON file here describes one release, and is never edited by hand. To record a release, run
-`python tests/released/test_released.py > tests/released/<commit>.json` in a checkout of it.
+`python tests/released/test_released.py > tests/released/<commit>.json` in a checkout of it. For
+a checkout elsewhere, give its path as the argument, and put its lib/ on PYTHONPATH.
 """
 
 import ast
 import dataclasses
 import importlib
 import inspect
+import io
 import json
+import pkgutil
 import re
+import sys
+import tomllib
+from contextlib import redirect_stdout, suppress
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +36,7 @@ def arguments(thing):
     return [
         [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
         for p in inspect.signature(thing).parameters.values()
+        if not p.name.startswith("_")
     ]
 
 
@@ -88,10 +95,19 @@ def commands():
     found = {"make": re.findall(r"(?m)^([a-z-]+):", makefile)}
     found["make"] += sorted(set(re.findall(r"\$\((PYTHON|VENV|\w+_OPTIONS)\)", makefile)))
     for path in sorted([*ROOT.glob("book/*.py"), *ROOT.glob("benchmarks/*.py")]):
-        if "__main__" in (text := path.read_text("utf-8")):
+        if '__name__ == "__main__"' in (text := path.read_text("utf-8")):
             options = re.findall(r'add_argument\(\s*"(--[\w-]+)"', text)
             found[path.relative_to(ROOT).as_posix()] = options
-    return found
+    return found | {"isacbeam design": design_flags()}
+
+
+def design_flags():
+    """Return the flags that the help lists. One that takes values is "--flag X"."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    with redirect_stdout(io.StringIO()) as printed, suppress(SystemExit):
+        pkgutil.resolve_name(project["scripts"]["isacbeam"])(["design", "--help"])
+    listed = re.findall(r"(?m)^  (?:-\w, )?(--[\w-]+)( \S)?", printed.getvalue())
+    return [f"{flag} X" if value else flag for flag, value in listed]
 
 
 def describe():
@@ -177,6 +193,11 @@ def test_command_keeps_its_options(name, old):
     assert set(old) <= set(commands()[name])
 
 
+def test_the_commands_flags_are_recorded_with_their_kind():
+    recorded = [release["commands"].get("isacbeam design", []) for release in RELEASES]
+    assert any({"--far-fields X", "--trust-fields"} <= set(flags) for flags in recorded)
+
+
 def test_every_format_version_has_a_saved_file(tmp_path):
     design = ib.compensated_design(ib.paper_scenario(elements=4, angles=9), sinr_db=0)
     ib.save_design(tmp_path / "new.npz", design)
@@ -201,6 +222,9 @@ def test_saved_file_opens_whole(path):
 
 
 if __name__ == "__main__":
+    ROOT = Path(sys.argv[1]).resolve() if sys.argv[1:] else ROOT
+    if not Path(ib.__file__).resolve().is_relative_to(ROOT):
+        sys.exit(f"isacbeam was imported from {ib.__file__}: put {ROOT / 'lib'} on PYTHONPATH")
     sections = (
         f"{json.dumps(part)}: {{\n"
         + ",\n".join(f"{json.dumps(name)}: {json.dumps(entry)}" for name, entry in items.items())
