@@ -45,3 +45,8 @@ def test_the_spectral_norm_is_the_largest_singular_value(numpy_fails):
 def test_a_matrix_that_is_not_finite_still_fails_as_in_numpy(numpy_fails):
     with pytest.raises(np.linalg.LinAlgError, match="not finite"):
         _linalg.eigh(np.full((2, 2), np.nan))
+
+
+def test_singular_values_of_a_stack(numpy_fails):
+    stack = np.array([[[0, 3j], [2, 0]], [[1, 0], [0, -4]]])
+    np.testing.assert_allclose(_linalg.singular_values(stack), [[3, 2], [4, 1]])

@@ -41,6 +41,14 @@ def svd(matrices: Array, full_matrices: bool = True) -> tuple[Array, ...]:
         return _one_by_one(method, matrices)
 
 
+def singular_values(matrices: Array) -> Array:
+    """Return the descending singular values."""
+    try:
+        return np.linalg.svd(matrices, compute_uv=False)
+    except np.linalg.LinAlgError:
+        return svd(matrices, full_matrices=False)[1]
+
+
 def spectral_norm(matrix: Array) -> float:
     """Return the largest singular value of one matrix."""
     try:

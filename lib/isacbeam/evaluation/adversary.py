@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from isacbeam import _linalg
 from isacbeam._checks import Complex, Real
 from isacbeam.scenario import Scenario
 
@@ -16,7 +17,7 @@ def default_starts(scenario: Scenario, error: float) -> Complex:
     shape = (5, scenario.elements, scenario.elements, 2)
     random = np.random.default_rng([0, 1]).normal(size=shape).view(complex)[..., 0]
     starts = np.concatenate([random, [scenario.coupling, -scenario.coupling]])
-    starts *= error / np.linalg.norm(starts, 2, axis=(1, 2), keepdims=True)
+    starts *= error / _linalg.singular_values(starts)[:, :1, None]
     return np.concatenate([starts, 0 * starts[:1]])
 
 
@@ -47,7 +48,7 @@ def worst_mismatches(
     for step in range(steps if error else 0):
         if step == 2 and scenario.elements > WIDE_SEARCH:
             active = value.argmax(axis=0, keepdims=True)
-        left, _, right = np.linalg.svd(slopes[active].swapaxes(1, 2) @ scenario.steering.conj())
+        left, _, right = _linalg.svd(slopes[active].swapaxes(1, 2) @ scenario.steering.conj())
         towards = error * left @ right - mismatch[active]
         trial = mismatch[active] + stride[active, None, None] * towards
         found, pulls = misfit(trial)
