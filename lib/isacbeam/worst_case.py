@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isacbeam import _checks
+from isacbeam import _checks, _linalg
 from isacbeam._checks import Complex, Real
 
 SINR_TOLERANCE_DB = 1e-4
@@ -53,14 +53,14 @@ def worst_errors(forms: Complex, centres: Complex, radii: Real) -> Complex:
     """Return the e with ‖e‖ ≤ radius that minimises (centre + e)ᴴ Q (centre + e), for each row."""
     if not radii.any():
         return np.zeros(centres.shape, complex)
-    values, vectors = np.linalg.eigh(forms)
+    values, vectors = _linalg.eigh(forms)
     errors = _diagonal_errors(values, _times(centres, vectors.conj()), radii)
     return _times(errors, vectors.swapaxes(-1, -2))
 
 
 def largest_radii(forms: Complex, centres: Complex, levels: Real | float, limit: Real) -> Real:
     """Return the largest radius, up to `limit`, within which vᴴ Q v ≥ level, by bisection."""
-    values, vectors = np.linalg.eigh(forms)
+    values, vectors = _linalg.eigh(forms)
     centres, low, high = _times(centres, vectors.conj()), np.zeros(len(centres)), limit
     for _ in range(55):
         middle = (low + high) / 2
@@ -157,6 +157,11 @@ def margin_db(
         load = found
         vectors = centres + worst_errors(load * credit - debit, centres, radii)
     return -float(decibels(load))
+
+
+def excess(element_power: Real, power_limit: str) -> float:
+    """Return the fraction by which powers, each over P_t / N, pass the limit."""
+    return float(element_power.mean() if power_limit == "total" else element_power.max()) - 1
 
 
 def decibels(power: Real | float) -> Real:

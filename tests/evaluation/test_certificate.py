@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import isacbeam as ib
+from isacbeam.design.model import Model
 
 SCENARIO = ib.paper_scenario(elements=4, angles=19)
 ERROR_DB = -20
@@ -72,3 +75,31 @@ def test_a_nominal_design_fails_under_error():
 def test_own_weights_need_their_terms():
     with pytest.raises(ValueError, match="sinr_db and error_db"):
         ib.certify(ib.Beamformers(SCENARIO, np.ones((4, 2))))
+
+
+FAULTS = {
+    "radii halved": lambda balls, *given: (balls(*given)[0], balls(*given)[1] / 2),
+    "coupling conjugated": lambda balls, model, rows, *more: (
+        rows @ model.scenario.coupling.conj().T,
+        balls(model, rows, *more)[1],
+    ),
+    "estimation left out": lambda balls, model, rows, *_: balls(model, rows),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("victim", ["user", "ceiling"])
+def test_a_fault_in_the_designs_model_is_caught(monkeypatch, fault, victim):
+    scenario = ib.paper_scenario(elements=4, angles=9, users=int(victim == "user"))
+    scenario = replace(scenario, channel_error_db=-25)
+    ceiling = ib.Ceiling(scenario.steering[5], 0.3, channel_error_db=-25)
+    terms = {"sinr_db": 10, "error_db": -25, "constraints": [ceiling] * (victim == "ceiling")}
+    sound = ib.robust_design(scenario, **terms)
+    right = ib.certify(sound)
+    assert right.passed
+
+    balls = Model.balls
+    monkeypatch.setattr(Model, "balls", lambda *given: FAULTS[fault](balls, *given))
+    assert not ib.certify(ib.robust_design(scenario, **terms)).passed
+    again = ib.certify(sound)
+    assert (again.max_error_db, again.mse_upper) == (right.max_error_db, right.mse_upper)

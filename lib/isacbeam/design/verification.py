@@ -16,7 +16,7 @@ def verify(task: Formulation, covariance: Complex, parts: Complex, source: str) 
     """Raise NumericalError unless R and the R_k meet the power limit, targets and constraints."""
     model, limit = task.model, task.model.scenario.power_limit
     used = covariance.diagonal().real / model.element_power
-    power = np.abs(used - 1).max() if limit == "equal" else max(excess(used, limit), 0)
+    power = np.abs(used - 1).max() if limit == "equal" else max(worst_case.excess(used, limit), 0)
     misses = task.sinr_db - guaranteed_sinr_db(model, covariance, parts)
     short = np.max([0, *misses, *-margins_db(model, task.constraints, covariance, parts)])
     if not (power <= worst_case.POWER_TOLERANCE and short <= worst_case.SINR_TOLERANCE_DB):
@@ -43,8 +43,3 @@ def margins_db(
         balls = model.balls(rule.steering, rule.channel_error_db)
         margins.append(worst_case.margin_db(*rule.forms(covariance, parts), rule.level, *balls))
     return np.array(margins, float)
-
-
-def excess(element_power: Real, power_limit: str) -> float:
-    """Return the fraction by which powers, each over P_t / N, pass the limit."""
-    return float(element_power.mean() if power_limit == "total" else element_power.max()) - 1

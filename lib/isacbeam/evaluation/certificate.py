@@ -1,4 +1,8 @@
-"""The worst that an error ‖Δ‖₂ ≤ ε can do to a design or to weights, found without a solver."""
+"""The worst that an error ‖Δ‖₂ ≤ ε can do to a design or to weights, found without a solver.
+
+The certificate couples its own vectors and works out its own radii, so that it would also catch a
+fault in the model on which the design was made.
+"""
 
 from __future__ import annotations
 
@@ -8,17 +12,18 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isacbeam import _checks, worst_case
+from isacbeam import _checks, _linalg, worst_case
 from isacbeam._checks import Complex, Real
 from isacbeam._summary import Summarised, listed
 from isacbeam.design.constraints import Constraint, checked
-from isacbeam.design.model import Model
 from isacbeam.design.results import Signal
-from isacbeam.design.verification import excess, margins_db
 from isacbeam.evaluation import metrics
 from isacbeam.evaluation.adversary import default_starts, worst_mismatches
 from isacbeam.scenario import Scenario
-from isacbeam.worst_case import decibels
+from isacbeam.worst_case import decibels, excess
+
+LARGEST_ERROR = 1e3
+"""The search for `max_error_db` ends at so many times a vector's length."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -124,27 +129,28 @@ def certify(
     targets = _checks.one_or_each("sinr_db", sinr_db, scenario.users)
     rules = checked(signal.constraints if constraints is None else constraints, scenario)
     _checks.fits(f"signal, with {scenario.elements} elements,", 1000 * scenario.elements**2)
-    model = Model(scenario, "robust", error_db)
+    error_db = _checks.error_level("error_db", error_db)
+    error = 10 ** (error_db / 20)  # ε of (14)
     covariance, parts = signal.covariance, signal.user_covariances
 
-    lowest, errors = worst_case.worst_sinr(
-        covariance, parts, model.channels, model.channel_radii, scenario.noise_power
-    )
-    own_radii = model.error * np.linalg.norm(scenario.channels, axis=1)
-    errors *= (own_radii / np.maximum(model.channel_radii, 1e-300))[:, None]  # Δ's share
-    lower, upper = worst_case.envelope(covariance, model.steering, model.steering_radii)
+    channels, radii = _balls(scenario, scenario.channels, error, scenario.channel_error_db)
+    lowest, errors = worst_case.worst_sinr(covariance, parts, channels, radii, scenario.noise_power)
+    _, coupling_radii = _balls(scenario, scenario.channels, error)
+    errors *= (coupling_radii / np.maximum(radii, 1e-300))[:, None]  # Δ's share
+    lower, upper = worst_case.envelope(covariance, *_balls(scenario, scenario.steering, error))
     mse_lower, mse_upper, mse_mismatch = np.nan, np.nan, np.zeros_like(scenario.coupling)
     if scenario.has_pattern:
-        mse_lower, mse_mismatch = _worst_mse_found(signal, model)
+        mse_lower, mse_mismatch = _worst_mse_found(signal, scenario, error)
         mse_upper = worst_case.mse_bound(lower, upper, scenario.desired, scenario.angle_weights)
         if np.isclose(mse_upper, mse_lower, rtol=1e-9, atol=0):  # keep rounding from swapping them
             mse_upper = max(mse_upper, mse_lower)
+    margins = [_margin_db(covariance, parts, scenario, rule, error) for rule in rules]
     return Certificate(
         sinr_db=targets,
-        error_db=model.error_db,
+        error_db=error_db,
         worst_sinr_db=decibels(lowest),
         worst_mismatch=_rank_one(errors, scenario.channels),
-        max_error_db=_max_error_db(covariance, parts, model, rules, 10 ** (targets / 10)),
+        max_error_db=_max_error_db(covariance, parts, scenario, rules, 10 ** (targets / 10)),
         pattern_lower=lower,
         pattern_upper=upper,
         mse_lower=mse_lower,
@@ -153,18 +159,36 @@ def certify(
         element_power=covariance.diagonal().real * scenario.elements / scenario.total_power,
         power_limit=scenario.power_limit,
         constraints=rules,
-        constraint_margin_db=margins_db(model, rules, covariance, parts),
+        constraint_margin_db=np.array(margins, float),
         matches_pattern=signal.matches_pattern and scenario.has_pattern,
     )
 
 
-def _worst_mse_found(signal: Signal, model: Model) -> tuple[float, Complex]:
+def _balls(
+    scenario: Scenario, ideal: Complex, error: float, estimation_db: Real | float | None = None
+) -> tuple[Complex, Real]:
+    """Return the centre and radius of the ball that holds (Z̄ + Δ) a + e, for each row a."""
+    centres = (scenario.coupling @ ideal.T).T  # (9) and (10)
+    radii = error * np.linalg.norm(ideal, axis=1)  # (16) and (18)
+    if estimation_db is not None:
+        radii += 10 ** (estimation_db / 20) * np.linalg.norm(centres, axis=1)
+    return centres, radii
+
+
+def _margin_db(
+    covariance: Complex, parts: Complex, scenario: Scenario, rule: Constraint, error: float
+) -> float:
+    balls = _balls(scenario, rule.steering, error, rule.channel_error_db)
+    return worst_case.margin_db(*rule.forms(covariance, parts), rule.level, *balls)
+
+
+def _worst_mse_found(signal: Signal, scenario: Scenario, error: float) -> tuple[float, Complex]:
     """Return the highest MSE that a local search finds under one common Δ, and that Δ."""
-    starts = default_starts(model.scenario, model.error)
+    starts = default_starts(scenario, error)
     if (known := signal.mse_mismatch) is not None and known.any():
-        shrink = min(model.error / float(np.linalg.norm(known, 2)), 1)
+        shrink = min(error / _linalg.spectral_norm(known), 1)
         starts = np.concatenate([starts, [shrink * known]])
-    harms, mismatches = worst_mismatches(signal.covariance, model.scenario, model.error, starts)
+    harms, mismatches = worst_mismatches(signal.covariance, scenario, error, starts)
     return float(harms[0]), mismatches[0].copy()
 
 
@@ -175,20 +199,23 @@ def _rank_one(errors: Complex, vectors: Complex) -> Complex:
 
 
 def _max_error_db(
-    covariance: Complex, parts: Complex, model: Model, rules: Sequence[Constraint], targets: Real
+    covariance: Complex,
+    parts: Complex,
+    scenario: Scenario,
+    rules: Sequence[Constraint],
+    targets: Real,
 ) -> float:
     """Return the ε at which the first target or constraint runs out of margin."""
-    scenario = model.scenario
-    forms = parts / targets[:, None, None] - (covariance - parts)
+    forms = parts / targets[:, None, None] - (covariance - parts)  # (22)
     groups = [(forms, scenario.channels, scenario.noise_power, scenario.channel_error_db)]
     for rule in rules:
         form = np.subtract(*rule.forms(covariance, parts))
         groups.append((form, rule.steering, rule.level, rule.channel_error_db))
-    nominal, largest = Model(scenario, "compensated", -np.inf), np.inf
+    largest = np.inf
     for form, ideal, levels, extra_db in groups:
-        centres, fixed = nominal.balls(ideal, extra_db)
+        centres, fixed = _balls(scenario, ideal, 0, extra_db)
         norms = np.linalg.norm(ideal, axis=1)
-        limit = 1e3 * (np.linalg.norm(centres, axis=1) + norms)
+        limit = LARGEST_ERROR * (np.linalg.norm(centres, axis=1) + norms)
         spare = worst_case.largest_radii(form, centres, levels, limit) - fixed
         largest = np.min(spare[norms > 0] / norms[norms > 0], initial=largest)
     return float(decibels(max(largest, 0) ** 2))
