@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isacbeam import _checks
+from isacbeam import _checks, _linalg
 from isacbeam._checks import Complex
 from isacbeam.antenna.dipole import dipole_impedance
 from isacbeam.antenna.geometry import as_positions, linear_array
@@ -125,6 +125,7 @@ def _load(load_ohm: complex) -> complex:
 
 
 def _inverse(name: str, matrix: Complex) -> Complex:
-    if np.linalg.matrix_rank(matrix) < len(matrix):
+    gains = _linalg.singular_values(matrix)
+    if gains[-1] <= len(matrix) * np.finfo(float).eps * gains[0]:
         raise ValueError(f"{name} describes a singular network")
     return np.linalg.solve(matrix, np.eye(len(matrix))).astype(complex)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from isacbeam import _linalg
 from isacbeam._checks import Complex
 from isacbeam.design.formulation import Formulation
 from isacbeam.design.model import Model
@@ -72,7 +73,7 @@ def _wrong_level(model: Model, covariance: Complex) -> str | None:
     cause = "desired is an absolute power, and does not follow total_power."
     # No R within the power limit has a larger least-squares fit to the desired pattern.
     form = steering.T * (weights * desired) @ steering.conj()
-    reach = scenario.total_power * np.linalg.eigvalsh(form)[-1] / (weights @ desired**2)
+    reach = scenario.total_power * _linalg.eigvalsh(form)[-1] / (weights @ desired**2)
     if reach < OUT_OF_REACH:
         return (
             f"The desired pattern is at least {-decibels(reach):.0f} dB out of reach, so the "
@@ -96,7 +97,7 @@ def _unseen_power(model: Model, covariance: Complex) -> str | None:
     grid, users = _unit(scenario.steering), _unit(scenario.channels)
     # Modes of the array that reach neither a direction of the grid nor a user.
     seen = grid.T @ grid.conj() * scenario.elements / len(grid) + users.T @ users.conj()
-    values, modes = np.linalg.eigh(seen)
+    values, modes = _linalg.eigh(seen)
     unseen = modes.T[values < UNSEEN_MODE]
     whole = _reaches_horizon(scenario)
     if whole and len(grid) > FINE_GRID * (scenario.elements - len(unseen)):

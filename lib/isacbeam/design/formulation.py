@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isacbeam import _checks, worst_case
+from isacbeam import _checks, _linalg, worst_case
 from isacbeam._checks import Complex, Real
 from isacbeam.design.constraints import Constraint, checked
 from isacbeam.design.model import Model
@@ -130,5 +130,5 @@ class Formulation:
 
 def square_root(matrices: Complex) -> Complex:
     """Return W with W Wᴴ = R, strongest column first. Negative eigenvalues count as zero."""
-    values, vectors = np.linalg.eigh(matrices)
+    values, vectors = _linalg.eigh(matrices)
     return (vectors * np.sqrt(np.maximum(values, 0))[..., None, :])[..., ::-1]

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from isacbeam import _linalg
 from isacbeam._checks import Complex, Real
 from isacbeam.design import solving
 from isacbeam.design.formulation import Formulation, square_root
@@ -24,7 +25,7 @@ def solutions(
     design: Design, task: Formulation, method: str, failures: list[NumericalError]
 ) -> Iterator[Solution]:
     """Yield one method's solutions, whose R_k have rank one. Add what went wrong to `failures`."""
-    principal = np.linalg.eigh(design.user_covariances)[1][..., -1]
+    principal = _linalg.eigh(design.user_covariances)[1][..., -1]
     if method == "direct":
         tight = design.bound if design.solver == "structured" else None
         optimum = tight / task.unit if tight else None
@@ -75,7 +76,7 @@ def _penalised(
         solution = next(_solved(penalised, "structured", Options(), failures), None)
         if solution is None:
             return
-        values, vectors = np.linalg.eigh(solution.user_covariances)
+        values, vectors = _linalg.eigh(solution.user_covariances)
         directions = vectors[..., -1]
         yield directions
         if (values[:, -1] > RANK_ONE_SHARE * values.sum(axis=1)).all():

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isacbeam import _checks, worst_case
+from isacbeam import _checks, _linalg, worst_case
 from isacbeam._checks import Complex, Real
 from isacbeam._summary import Summarised
 from isacbeam.design.results import Signal
@@ -102,7 +102,7 @@ def _gaussians(n: int, draws: int, seed: int, batch: int) -> Iterator[Complex]:
 def _norms(n: int, draws: int, seed: int, batch: int) -> list[Real]:
     """These take most of a simulation's time, and every design and level needs the same ones."""
     stacks = _gaussians(n, draws, seed, batch)
-    return [np.linalg.norm(stack, 2, axis=(1, 2), keepdims=True) for stack in stacks]
+    return [_linalg.singular_values(stack)[:, :1, None] for stack in stacks]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

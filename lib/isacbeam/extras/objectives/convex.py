@@ -82,7 +82,7 @@ class ConvexObjective(Objective):
         point = np.array(covariance, complex)
         try:
             value = np.asarray(self.function(point.copy()))
-        except np.linalg.LinAlgError:
+        except np.linalg.LinAlgError:  # as from the inverse of a singular R: outside the domain
             return None
         if value.dtype.kind in "fc" and not np.isfinite(value).all():
             return None

@@ -8,7 +8,7 @@ from math import isqrt
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isacbeam import _checks
+from isacbeam import _checks, _linalg
 from isacbeam._checks import Complex, Real
 from isacbeam._summary import Summarised, listed
 from isacbeam.design.results import Beamformers
@@ -18,6 +18,8 @@ from isacbeam.worst_case import decibels
 
 BYTES_PER_SAMPLE = 100
 """What a simulation needs for each complex sample, with its working copies."""
+SAME_STREAM = 1e-12
+"""In a short block, users' symbols can be linearly dependent: a singular value under this share."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -116,7 +118,9 @@ def transmit(
     symbols = rng.choice(_levels(order), (blocks, users, length, 2)).view(complex)[..., 0]
     radar = gaussian(rng, blocks, waveforms, length)
     if length >= users + waveforms:
-        radar -= radar @ np.linalg.pinv(symbols) @ symbols
+        _, gains, rows = _linalg.svd(symbols, full_matrices=False)
+        basis = rows * (gains > SAME_STREAM * gains[:, :1])[..., None]
+        radar -= radar @ basis.conj().mT @ basis
         root = np.linalg.cholesky(radar @ radar.conj().swapaxes(1, 2) / length)
         radar = np.linalg.inv(root) @ radar
     return symbols, weights.users @ symbols + sensing @ radar
