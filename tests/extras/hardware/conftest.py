@@ -8,6 +8,8 @@ import warnings
 import numpy as np
 import pytest
 
+from isacbeam.extras.hardware.faults import FileError
+
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 100))
 JUNK = ["nan", "1e999", "x", "--1", "1.2.3", "\0", "é"]
 PLAUSIBLE = [
@@ -66,7 +68,7 @@ def fuzz():
                 try:
                     found = read()
                 except (ValueError, FileNotFoundError) as error:
-                    assert type(error) in (ValueError, FileNotFoundError), data
+                    assert isinstance(error, FileError | FileNotFoundError), data
                     assert str(path.parent) in str(error), data
                     refused += 1
                     continue

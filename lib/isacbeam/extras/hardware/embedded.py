@@ -18,6 +18,7 @@ from isacbeam.antenna.coupling import normalise_coupling
 from isacbeam.antenna.geometry import as_directions, as_positions, steering_vectors
 from isacbeam.errors import warn
 from isacbeam.extras.hardware import interpolation
+from isacbeam.extras.hardware.faults import FileError, doubt
 from isacbeam.extras.hardware.interpolation import Grid, Sphere, advance, unit_vectors
 from isacbeam.extras.hardware.origin import has_own_origins
 
@@ -54,6 +55,7 @@ class EmbeddedPatterns(Summarised):
         assumptions: What the reader took for granted, because the data cannot show it.
         files: The name of each port's file, if files were read.
         touchstone_file: The S-parameters that an index names, if any.
+        accepted_shares: Each port's accepted over incident power, if the files state both.
     """
 
     field: Complex
@@ -71,12 +73,13 @@ class EmbeddedPatterns(Summarised):
     assumptions: tuple[str, ...] = ()
     files: tuple[str, ...] = ()
     touchstone_file: Path | None = None
+    accepted_shares: tuple[float, ...] = ()
     _sphere: Sphere | None = None
 
     def __post_init__(self) -> None:
         field = _checks.array("field", self.field, (None, None), complex)
         if not np.abs(field).max(initial=0) > 1e-100:
-            raise ValueError("field is empty or zero, so the array would radiate nothing")
+            raise FileError("field is empty or zero, so the array would radiate nothing")
         state = vars(self)  # frozen for everyone else
         state.update(field=field, ports=self.ports or tuple(range(1, field.shape[1] + 1)))
         state["angles_deg"] = _checks.array("angles_deg", self.angles_deg, (len(field),))
@@ -140,11 +143,12 @@ class EmbeddedPatterns(Summarised):
             directions = as_directions(angles_deg, elevations_deg)
             rows, error = self._at(directions)
             if (worst := error.max(initial=0) / self.peak / rows.shape[1] ** 0.5) > _POORLY_SAMPLED:
-                warn(
+                doubt(
+                    "angle-steps",
                     f"The patterns change too fast between their samples: near azimuth "
                     f"{directions[error.argmax(), 0]:g}° the interpolation may be off by "
                     f"{20 * np.log10(worst):.0f} dB of the peak. Export finer steps, and look "
-                    "for a jump, as where two half cuts were joined with opposite signs."
+                    "for a jump, as where two half cuts were joined with opposite signs.",
                 )
         return rows.conj() / (self.peak if normalise else 1)
 

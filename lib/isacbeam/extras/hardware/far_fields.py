@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from isacbeam import _checks
 from isacbeam._checks import Complex, Real
-from isacbeam.errors import warn
 from isacbeam.extras.hardware import origin
 from isacbeam.extras.hardware.embedded import EmbeddedPatterns, as_places
+from isacbeam.extras.hardware.faults import FileError, doubt
 from isacbeam.extras.hardware.formats.block import Block, Reading
 from isacbeam.extras.hardware.gain import scale_to_gain
 from isacbeam.extras.hardware.interpolation import Sphere, unit_vectors
@@ -32,6 +32,7 @@ def read_embedded_patterns(
     positions_m: ArrayLike | None = None,
     phase_origin: str | None = None,
     incident_power_w: ArrayLike | None = None,
+    max_ports: int | None = None,
 ) -> EmbeddedPatterns:
     """Read embedded patterns from HFSS (.ffd), CST (.ffs or text), FEKO (.ffe) or CSV files.
 
@@ -51,6 +52,7 @@ def read_embedded_patterns(
             By default an HFSS index means "element", and otherwise the field itself decides.
         incident_power_w: The power that the solver sent into each port, or into every one. The
             field, taken as peak r·E in volts, is then scaled to realised gain. Some files state it.
+        max_ports: Refuse to read more ports than this, as soon as they are counted.
 
     Raises:
         ValueError: A file is damaged, of another kind, or at odds with the others. The message
@@ -58,14 +60,14 @@ def read_embedded_patterns(
     """
     if frequency_hz is not None:
         frequency_hz = _checks.positive("frequency_hz", frequency_hz)
-    reading = load_ports(path, frequency_hz, ports)
+    reading = load_ports(path, frequency_hz, ports, max_ports)
     if reading.positions_m is not None:
         positions_m = reading.positions_m if positions_m is None else positions_m
         phase_origin = phase_origin or "element"
     try:
         return _assemble(reading, polarisation, positions_m, phase_origin, incident_power_w)
-    except ValueError as error:
-        raise ValueError(f"{path!s:.200}: {error}") from None
+    except FileError as error:
+        raise FileError(f"{path!s:.200}: {error}") from None
 
 
 def patterns_from_fields(
@@ -123,7 +125,9 @@ def _assemble(
     phase_origin = origin.to_solvers_frame(reading, phase_origin, placed=positions is not None)
     angles, spherical = blocks[0].angles_deg, blocks[0].spherical
     if len(angles) > _FEW_SAMPLES and abs(angles).max() < 6.3 and (angles.round(2) != angles).any():
-        warn("No angle exceeds 2π. If they are in radians, give them in degrees.")
+        doubt("radians", "No angle exceeds 2π. If they are in radians, give them in degrees.")
+    accepted = tuple(b.accepted_w / b.power_w for b in blocks if b.accepted_w and b.power_w)
+    accepted = accepted if len(accepted) == len(blocks) else ()
     realised_gain = scale_to_gain(reading, incident_power_w)
     likeness = origin.likeness(blocks)
     field, polarisation = polarise(reading, polarisation)
@@ -147,6 +151,7 @@ def _assemble(
         assumptions=tuple(reading.assumptions),
         files=files,
         touchstone_file=reading.touchstone_file,
+        accepted_shares=accepted,
         _sphere=sphere,
     )
     # One cut cannot tell a panel's rows apart, so there a table's own port numbers are believed.
@@ -175,10 +180,11 @@ def _off_the_sphere(
         turning, side = z == -1, np.ones(len(angles))
         unlike = [abs(column - column[first][row])[~turning].max(initial=0) for column in field.T]
         if max(unlike) > _REPEATABLE * abs(field).max():
-            warn(
+            doubt(
+                "repeats",
                 f"Samples of one direction disagree on port {reading.ports[np.argmax(unlike)]}, at "
                 "the pole or where the angles come full circle. Check that θ and φ are not "
-                "swapped, and that the components are E_θ and E_φ."
+                "swapped, and that the components are E_θ and E_φ.",
             )
     kept = ~turning if np.ptp(angles[:, 1]) else slice(None)
     return table[:, ::-1], field[first], Sphere(angles[kept], (side * side[first][row])[kept])

@@ -6,7 +6,7 @@ from scipy import constants
 
 from isacbeam import _checks
 from isacbeam._checks import Real
-from isacbeam.errors import warn
+from isacbeam.extras.hardware.faults import FileError, doubt
 from isacbeam.extras.hardware.formats.block import LARGEST, Block, Reading
 from isacbeam.extras.hardware.interpolation import WIDEST_STEP_DEG, unit_vectors
 
@@ -21,7 +21,7 @@ def scale_to_gain(reading: Reading, incident_power_w: ArrayLike | None) -> bool:
     """Scale each port's field to the root of its realised gain. Return whether that is known."""
     blocks, quantity = reading.blocks, reading.blocks[0].quantity
     if other := {block.quantity for block in blocks} - {quantity}:
-        raise ValueError(f"some files hold the {quantity}, and some the {other.pop()}")
+        raise FileError(f"some files hold the {quantity}, and some the {other.pop()}")
     powers = np.array([block.power_w or 0 for block in blocks])
     if incident_power_w is not None:
         powers = _checks.one_or_each("incident_power_w", incident_power_w, len(blocks), "ports")
@@ -30,7 +30,7 @@ def scale_to_gain(reading: Reading, incident_power_w: ArrayLike | None) -> bool:
                 "incident_power_w must be positive, and suits only a field, not a gain"
             )
     if powers.any() and powers.min() < 1 / LARGEST:
-        raise ValueError("only some files state their incident power: give incident_power_w")
+        raise FileError("only some files state their incident power: give incident_power_w")
     known = quantity == "realised gain" or bool(powers.all())
     if powers.all():
         for block, power in zip(blocks, powers, strict=True):
@@ -40,16 +40,18 @@ def scale_to_gain(reading: Reading, incident_power_w: ArrayLike | None) -> bool:
     elif quantity == "field":
         reading.assumptions.append("Every port was driven with the same power and phase.")
     elif not known and len(blocks) > 1:
-        warn(
+        doubt(
+            "realised-gain",
             f"The files hold the {quantity}, which hides that some ports lose more power than "
-            "others. Export the realised gain or the E-field."
+            "others. Export the realised gain or the E-field.",
         )
     levels = np.array([np.linalg.norm(block.field) for block in blocks])
     if levels.min() < _WEAKEST_FIELD * levels.max():
-        warn(
+        doubt(
+            "weak-port",
             f"Port {reading.ports[levels.argmin()]} radiates over 20 dB less than port "
             f"{reading.ports[levels.argmax()]}. Check that their files share a unit and an "
-            "excitation, and give incident_power_w for each. If a port is dead, set ports."
+            "excitation, and give incident_power_w for each. If a port is dead, set ports.",
         )
     return known and _conserves_power(reading, powers)
 
@@ -62,10 +64,11 @@ def _conserves_power(reading: Reading, powers: Real) -> bool:
     if radiated.min() > 1 / LARGEST and found.all() and shares.sum() > _WHOLE_SPHERE:
         ratios = found * powers / radiated
         if ratios.max() > _AGREE * ratios.min():
-            warn(
+            doubt(
+                "radiated-power",
                 "The fields do not carry the radiated powers that their files state: port "
                 f"{reading.ports[ratios.argmax()]} has {ratios.max() / ratios.min():.3g} times too "
-                f"much against port {reading.ports[ratios.argmin()]}. Export all in one unit."
+                f"much against port {reading.ports[ratios.argmin()]}. Export all in one unit.",
             )
             return False
         if not 1 / _AGREE < (ratio := ratios.mean()) < _AGREE:
@@ -77,9 +80,10 @@ def _conserves_power(reading: Reading, powers: Real) -> bool:
                 f"scaled by {-10 * np.log10(ratio):+.1f} dB to match."
             )
     if found.max() > _AGREE:
-        warn(
+        doubt(
+            "excess-gain",
             f"Port {reading.ports[found.argmax()]} radiates {found.max():.3g} times the power that "
-            "it is sent, so its gain is not known. Check the field's unit and incident_power_w."
+            "it is sent, so its gain is not known. Check the field's unit and incident_power_w.",
         )
     return bool(found.max() <= _AGREE)
 

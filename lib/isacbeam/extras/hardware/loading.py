@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isacbeam.errors import warn
 from isacbeam.extras.hardware import sources
+from isacbeam.extras.hardware.faults import FileError, NotTextError, doubt
 from isacbeam.extras.hardware.formats import pattern_csv, text
 from isacbeam.extras.hardware.formats.block import KINDS, Block, Reading, same_frequency
 from isacbeam.extras.hardware.formats.cst_text import read_cst_text
@@ -28,22 +28,26 @@ _REPEATABLE = 1e-3  # of the peak: a row that is written twice may be rounded di
 
 
 def load_ports(
-    source: sources.Source, frequency_hz: float | None, ports: ArrayLike | None
+    source: sources.Source,
+    frequency_hz: float | None,
+    ports: ArrayLike | None,
+    max_ports: int | None,
 ) -> Reading:
     """Read the chosen ports of an export."""
     export = sources.find_export(source, frequency_hz)
     first = export.files[0][0]
     if len(export.files) == 1:
         held, known = _read(export, 0, frequency_hz)
-        chosen = port_indices(first, ports, len(held))
+        chosen = port_indices(first, ports, len(held), max_ports)
         blocks = [held[n] for n in chosen]
     else:
-        chosen = port_indices(first.parent, ports, len(export.files))
+        chosen = port_indices(first.parent, ports, len(export.files), max_ports)
         blocks, known = _read_each(export, chosen, frequency_hz)
     numbers, frequency_hz = tuple((chosen + 1).tolist()), blocks[0].frequency_hz or frequency_hz
     reading = Reading(blocks, numbers, frequency_hz, [], [], tuple(known))
     paths = [Path(block.file) for block in blocks]
     _share_directions(reading)
+    sources.check_order(export)  # only now: files of different arrays have no order to doubt
     for block, name in zip(blocks, sources.short_names(paths), strict=True):
         block.file = name
     _describe(reading, export)
@@ -78,9 +82,10 @@ def _apply_index(reading: Reading, export: sources.Export, paths: list[Path]) ->
     index = export.indexes[0]
     entries = [index.entries[path] for path in paths]
     for block, entry in zip(reading.blocks, entries, strict=True):
-        for frequency_hz, (incident, radiated) in entry.powers_w.items():
+        for frequency_hz, (incident, radiated, accepted) in entry.powers_w.items():
             if same_frequency(frequency_hz, reading.frequency_hz or 0) and incident > 0:
                 block.power_w, block.radiated_w = incident, max(radiated, 0)
+                block.accepted_w = max(accepted, 0)
     if any(any(entry.position_m) for entry in index.entries.values()):
         reading.positions_m = np.array([entry.position_m for entry in entries])
         reading.notes.append(f"{index.path.name} gives the ports' positions.")
@@ -97,7 +102,8 @@ def _mention_unread(reading: Reading, export: sources.Export) -> None:
     kinds: dict[str, list[str]] = {}
     for folder in sorted({file.parent for file in used}):
         for file in sources.visible_files(folder):
-            if file not in used and file != reading.touchstone_file:
+            # S-parameters are given separately, so they may well be needed.
+            if file not in used and not re.fullmatch(sources.TOUCHSTONE, file.suffix.lower()):
                 kinds.setdefault(file.suffix.lower(), []).append(file.name)
     if names := ", ".join(text.some(kind, 3) for kind in kinds.values()):
         reading.assumptions.append(f"These other files in the folder are not needed: {names}.")
@@ -126,31 +132,34 @@ def _read(
     """Return the ports that one group of files holds at a frequency, and all its frequencies."""
     files, wanted = export.files[place], frequency_hz
     kept: dict[int, Block] = {}
-    known, count, samples = set(), 0, 0
+    known, numbers, samples = set(), set(), 0
     for file in files:
         for block in _parse(file, wanted, export.named_hz.get(file)):
-            count = max(count, block.port)
+            numbers.add(block.port)
             if block.frequency_hz is not None:
                 known.add(block.frequency_hz)
                 wanted = wanted or block.frequency_hz
                 if not (len(block.field) and same_frequency(block.frequency_hz, wanted)):
                     continue
             if block.port in kept:
-                raise ValueError(f"{file}: one port has two patterns at the same frequency")
+                raise FileError(f"{file}: one port has two patterns at the same frequency")
             kept[block.port] = _in_order(block)
             samples += len(block.field)
             _check_size(samples, file)
+    if len(export.files) > 1 and len(kept or numbers) > 1:
+        raise FileError(
+            f"{files[0]}: it holds {len(kept or numbers)} ports, so it must be read alone. "
+            "Choose one file, in place of the folder or the list"
+        )
     several = bool(known) and not same_frequency(min(known), max(known))
     if not kept or (several and frequency_hz is None):
-        raise ValueError(
+        raise FileError(
             f"{files[0]}: frequency_hz must be one of the file's frequencies "
             f"({text.some((f'{f:.10g}' for f in sorted(known)), 12)}), got {frequency_hz}"
         )
-    if len(export.files) > 1 and len(kept) > 1:
-        raise ValueError(f"{files[0]}: it holds {len(kept)} ports, so it must be read alone")
     # Counted over all frequencies, so that one cut short does not pass as a smaller array.
-    if len(export.files) == 1 and len(kept) < count:
-        raise ValueError(
+    if len(export.files) == 1 and len(kept) < (count := max(numbers)):
+        raise FileError(
             f"{files[0]}: this frequency has {len(kept)} of the {count} ports: is it truncated?"
         )
     return [kept[port] for port in sorted(kept)], sorted(known)
@@ -168,13 +177,13 @@ def _parse(file: Path, wanted_hz: float | None, named_hz: float | None) -> Itera
                 if block.frequency_hz is None:
                     block.frequency_hz = named_hz
                 elif block.frequency_hz <= 0:
-                    raise ValueError(f"a frequency of {block.frequency_hz:g} Hz is given")
+                    raise FileError(f"a frequency of {block.frequency_hz:g} Hz is given")
                 block.file = str(file)
                 yield block
-    except ValueError as error:
+    except FileError as error:
         kind = sources.foreign_kind(file) if file.stat().st_size else "It is empty. "
-        if kind or (not parser and "binary" in str(error)):
-            raise ValueError(f"{file}: not a far field that can be read. {kind}{KINDS}") from None
+        if kind or (not parser and isinstance(error, NotTextError)):
+            raise FileError(f"{file}: not a far field that can be read. {kind}{KINDS}") from None
         raise
 
 
@@ -183,13 +192,13 @@ def _in_order(block: Block) -> Block:
     order = np.lexsort(block.angles_deg.T)
     order = order[np.isfinite(block.field.sum(axis=1))[order]]
     if not len(order):
-        raise ValueError(f"{block.file}: every reading of port {block.port} is missing")
+        raise FileError(f"{block.file}: every reading of port {block.port} is missing")
     angles, field = block.angles_deg[order], block.field[order]
     again = np.append(False, (angles[1:] == angles[:-1]).all(axis=1))
     unlike = again[1:] & (abs(np.diff(field, axis=0)).max(axis=1) > _REPEATABLE * abs(field).max())
     if unlike.any():
         first, second = angles[unlike.argmax()]
-        raise ValueError(
+        raise FileError(
             f"{block.file}: port {block.port} has two different values at the angles {first:g}° "
             f"and {second:g}°; only columns such as frequency_hz, port and elevation_deg can tell "
             "such rows apart"
@@ -202,7 +211,7 @@ def _share_directions(reading: Reading) -> None:
     """Keep the directions that every port has. Only a table may have dropped a few."""
     blocks, first = reading.blocks, reading.blocks[0]
     if len({(block.spherical, block.field.shape[1]) for block in blocks}) > 1:
-        raise ValueError(f"{first.file}: the other ports' files do not all have its columns")
+        raise FileError(f"{first.file}: the other ports' files do not all have its columns")
     if all(
         len(b.field) == len(first.field) and np.allclose(b.angles_deg, first.angles_deg, 0, 1e-6)
         for b in blocks
@@ -216,7 +225,7 @@ def _share_directions(reading: Reading) -> None:
     port, block = min(zip(reading.ports, blocks, strict=True), key=lambda pair: len(pair[1].field))
     allowed = 0 if Path(block.file).suffix.lower() in _PARSERS else _MOST_DROPPED
     if len(block.field) < (1 - allowed) * len(every) or len(lost) == len(every):
-        raise ValueError(
+        raise FileError(
             f"{block.file}: the {len(block.field)} samples of port {port} are not in the "
             f"directions of the others, as at {where}: is a file truncated, or on another grid? "
             f"Only a table may lack readings, and only {_MOST_DROPPED:.0%} of a port's"
@@ -238,12 +247,12 @@ def _watch_end(lines: text.Lines, file: Path) -> text.Lines:
     *others, final = (re.split(r"[\s,;]", row.strip()[-40:])[-1].lstrip("+-") for row in recent)
     shortest = min(map(len, others))  # numbers that were typed by hand have any length
     if re.search(r"[\d.]\Z", recent[-1]) and shortest > max(len(final), 4):
-        warn(f"{file}: {text.CUT_SHORT}.")
+        doubt("truncated", f"{file}: {text.CUT_SHORT}.")
 
 
 def _check_size(samples: int, where: object) -> None:
     if samples > MAX_SAMPLES:
-        raise ValueError(
+        raise FileError(
             f"{where}: {samples:,} samples of directions times ports are past the limit of "
             f"{MAX_SAMPLES:,}; read fewer ports, or export coarser steps"
         )

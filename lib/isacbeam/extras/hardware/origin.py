@@ -7,7 +7,7 @@ import numpy as np
 from scipy import constants
 
 from isacbeam._checks import Complex, Real
-from isacbeam.errors import warn
+from isacbeam.extras.hardware.faults import FileError, doubt
 from isacbeam.extras.hardware.formats.block import Block, Reading
 from isacbeam.extras.hardware.interpolation import advance, fit_phase_centres, unit_vectors
 
@@ -29,10 +29,13 @@ _ALIKE, _COMPARED = 0.95, 500
 def in_wavelengths(places_m: Real, frequency_hz: float | None) -> Real:
     """Convert positions in metres."""
     if frequency_hz is None:
-        raise ValueError("the ports' positions need a frequency: give frequency_hz")
+        raise FileError("the ports' positions need a frequency: give frequency_hz")
     places = places_m * frequency_hz / constants.c
     if (size := np.ptp(places, axis=0).max()) > _WIDEST_PER_PORT * len(places):
-        warn(f"The ports span {size:.0f} wavelengths. Check the unit of their positions.")
+        doubt(
+            "position-unit",
+            f"The ports span {size:.0f} wavelengths. Check the unit of their positions.",
+        )
     return places
 
 
@@ -43,7 +46,7 @@ def to_solvers_frame(reading: Reading, phase_origin: str | None, *, placed: bool
         return phase_origin
     frames = np.array([block.frame or ((0, 0, 0), (1, 0, 0), (0, 0, 1)) for block in blocks])
     if not np.allclose(frames[:, 1:], frames[0, 1:], atol=1e-5):
-        raise ValueError("the files' axes differ: export every port in one coordinate system")
+        raise FileError("the files' axes differ: export every port in one coordinate system")
     x, z = frames[0, 1:] / np.linalg.norm(frames[0, 1:], axis=1, keepdims=True).clip(1e-30)
     if np.ptp(frames[:, 0], axis=0).any():
         origins_m = (frames[:, 0] - frames[0, 0]) @ np.transpose([x, np.cross(z, x), z])
@@ -55,10 +58,11 @@ def to_solvers_frame(reading: Reading, phase_origin: str | None, *, placed: bool
     elif not placed and len({block.file for block in blocks}) == len(blocks) < _MANY_PORTS:
         phase_origin = phase_origin or "common"
     if not np.allclose(z, [0, 0, 1], atol=1e-5):
-        warn(
+        doubt(
+            "tilted-axes",
             f"The files' axes are tilted: their z is the solver's {z.round(3).tolist()}, and their "
             f"x is {x.round(3).tolist()}. Angles, positions and polarisation count in the files' "
-            "axes. If you mean the solver's, export in those."
+            "axes. If you mean the solver's, export in those.",
         )
     elif turn_deg := round(float(np.rad2deg(np.arctan2(x[1], x[0]))), 3):
         angles = blocks[0].angles_deg + np.array([0, turn_deg])
@@ -78,11 +82,12 @@ def has_own_origins(toward: Real, field: Complex, places: Real | None, stated: s
     bunched = _are_bunched(toward, field, centres)
     if places is None:
         if bunched:
-            warn(
+            doubt(
+                "phase-origin",
                 "All ports seem to radiate from one point, so each phase is probably referred to "
                 "its own element, and a design would fail on the array. Read an HFSS export with "
                 "its index, or give the ports' positions. If they do share a place, pass "
-                'phase_origin="common".'
+                'phase_origin="common".',
             )
         return False
     spread = _offsets(toward, field, centres).mean()
@@ -93,10 +98,11 @@ def has_own_origins(toward: Real, field: Complex, places: Real | None, stated: s
         other = 'already has one origin, pass phase_origin="common"'
         if stated == "common":
             other = 'is referred to each element, pass phase_origin="element"'
-        warn(
+        doubt(
+            "positions",
             "The ports do not radiate from where their positions put them. Check the order of the "
             "ports, the unit of the positions, the sign of the angles and the time factor "
-            f"exp(+jωt). If the field {other}."
+            f"exp(+jωt). If the field {other}.",
         )
     return bool(own)
 
@@ -129,10 +135,11 @@ def warn_of_twins(
     apart = np.linalg.norm(places[pairs[:, 0]] - places[pairs[:, 1]], axis=1)
     if apart.min() < _BLUR:
         first, second = (reading.ports[n] for n in pairs[apart.argmin()])
-        warn(
+        doubt(
+            "twin-ports",
             f"Ports {first} and {second} have nearly the same pattern and phase centre, so they "
             "seem to be one port. Remove a copy. If each frequency has its own file, write it in "
-            "the name with its unit, as in port2_9.96GHz.csv."
+            "the name with its unit, as in port2_9.96GHz.csv.",
         )
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from isacbeam import _checks
 from isacbeam._checks import Complex
-from isacbeam.errors import warn
+from isacbeam.extras.hardware.faults import FileError, doubt
 from isacbeam.extras.hardware.formats.block import Reading
 from isacbeam.extras.hardware.formats.text import some
 
@@ -26,7 +26,7 @@ def polarise(reading: Reading, given: str | float | None) -> tuple[Complex, str 
     blocks = reading.blocks
     if blocks[0].field.shape[1] == 1:
         if given is not None:
-            raise ValueError("the table holds one component, so no polarisation can be chosen")
+            raise FileError("the table holds one component, so no polarisation can be chosen")
         name = "the Copol" if blocks[0].spherical else "the table's"
         reading.assumptions.append(f"The users receive {name} polarisation.")
         return np.column_stack([blocks.pop(0).field for _ in reading.ports]), None
@@ -60,14 +60,16 @@ def polarise(reading: Reading, given: str | float | None) -> tuple[Complex, str 
     if given is None:
         reading.assumptions.append(f"The users receive the stronger polarisation: {name}.")
         if (weak := taken < _LINEAR_SHARE * whole).any():
-            warn(
+            doubt(
+                "polarisation",
                 f"The {name} component holds under {_LINEAR_SHARE:.0%} of the power of ports "
                 f"{some(np.array(reading.ports)[weak])}. Set polarisation to the users', such as "
-                "rhcp or a slant of 45. Of a dual-polarised array, set ports to those of one kind."
+                "rhcp or a slant of 45. Of a dual-polarised array, set ports to those of one kind.",
             )
         if powers.sum() / weight.sum() < overall / 2:
-            warn(
+            doubt(
+                "broadside",
                 "The array radiates little toward +z, from which all angles are counted. Export it "
-                "with broadside along +z, or set polarisation to take it as it stands."
+                "with broadside along +z, or set polarisation to take it as it stands.",
             )
     return field, chosen

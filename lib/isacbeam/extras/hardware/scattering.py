@@ -7,10 +7,11 @@ import os
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isacbeam import _checks
+from isacbeam import _checks, _linalg
 from isacbeam._checks import Complex
 from isacbeam.antenna.coupling import as_square, normalise_coupling
-from isacbeam.errors import warn
+from isacbeam.extras.hardware.embedded import EmbeddedPatterns
+from isacbeam.extras.hardware.faults import FileError, doubt, limit_ports
 from isacbeam.extras.hardware.formats.text import hertz
 from isacbeam.extras.hardware.formats.touchstone import WAVES, TouchstoneFile
 
@@ -19,6 +20,8 @@ _ELEMENTS = ("patch", "dipole")
 _PASSIVE_GAIN = 1.001
 # A chord this long across the unit circle misses the arc by 0.03, or −30 dB.
 _COARSE_STEP = 0.5
+# Of the incident power. A solver's interpolated sweep misses its own fields by far less.
+_ACCEPTED_GAP = 0.1
 
 
 def coupling_from_touchstone(
@@ -81,12 +84,14 @@ def scattering_from_touchstone(
     source_ohm: ArrayLike = 50,
     ports: ArrayLike | None = None,
     waves: str | None = None,
+    max_ports: int | None = None,
 ) -> Complex:
     """Return S referred to `source_ohm`: (N, N) at one frequency, or (F, N, N) at a list of them.
 
     Between the file's points the real and imaginary parts are interpolated linearly, after
     renormalising. `ports` selects and orders the file's ports, counted from 1; those left out
-    are taken to be terminated in `source_ohm`. Files of up to 1 GiB are read.
+    are taken to be terminated in `source_ohm`. Files of up to 1 GiB are read. To ask for more than
+    `max_ports` ports is refused as soon as they are counted.
 
     `source_ohm` and `waves` are as in `coupling_from_touchstone`. The result is in Kurokawa's
     power waves, so |x|² is the power that a source can offer, whatever its impedance.
@@ -103,15 +108,16 @@ def scattering_from_touchstone(
         _checks.choice("waves", waves, WAVES)
     if wanted.ndim > 1 or wanted.size == 0:
         raise ValueError(f"frequency_hz must be a number or a flat list, got shape {wanted.shape}")
-    file = TouchstoneFile(path, wanted, waves)
+    file = TouchstoneFile(path, wanted, waves, max_ports if ports is None else None)
     sources = _sources(source_ohm, file.ports, "ports of the file")
-    chosen = port_indices(path, ports, file.ports)
+    chosen = port_indices(path, ports, file.ports, max_ports)
     matrices = np.array([_interpolate(path, file, f, sources) for f in wanted.flat])
-    gains = np.linalg.norm(matrices, 2, axis=(1, 2))
+    gains = np.array([_linalg.spectral_norm(matrix) for matrix in matrices])
     if gains.max() > _PASSIVE_GAIN:
-        warn(
+        doubt(
+            "passivity",
             f"{path}: the network is not passive at {hertz(wanted.flat[gains.argmax()])}: "
-            f"‖S‖₂ = {gains.max():.4g} exceeds 1. Check the calibration or the simulation."
+            f"‖S‖₂ = {gains.max():.4g} exceeds 1. Check the calibration or the simulation.",
         )
     return matrices[:, chosen[:, None], chosen].reshape(*wanted.shape, len(chosen), len(chosen))
 
@@ -158,6 +164,38 @@ def coupling_from_scattering(
     return normalise_coupling(coupling) if normalise else coupling
 
 
+def check_accepted_power(
+    patterns: EmbeddedPatterns,
+    path: str | os.PathLike[str],
+    *,
+    source_ohm: ArrayLike = 50,
+    waves: str | None = None,
+) -> bool:
+    """Return whether a Touchstone file agrees with the accepted power that far fields state.
+
+    Driven alone, port n accepts 1 − Σ_m |S_mn|² of its incident power. If the fields' files state
+    another share, S belongs to other sources than the fields do, and the check "accepted-power"
+    warns. Fields that state no share agree with any S.
+    """
+    if not (patterns.accepted_shares and patterns.frequency_hz):
+        return True
+    scattering = scattering_from_touchstone(
+        path, frequency_hz=patterns.frequency_hz, source_ohm=source_ohm, waves=waves
+    )
+    chosen = port_indices(path, patterns.ports, len(scattering))
+    implied = 1 - np.sum(abs(scattering[:, chosen]) ** 2, axis=0)
+    gaps = abs(implied - patterns.accepted_shares)
+    if gaps[worst := gaps.argmax()] > _ACCEPTED_GAP:
+        doubt(
+            "accepted-power",
+            f"{path} contradicts the far fields: by their export, port {patterns.ports[worst]} "
+            f"accepts {patterns.accepted_shares[worst]:.1%} of its incident power, and by these "
+            f"S-parameters {implied[worst]:.1%}. They may be of another array, or at another "
+            "impedance: set source_ohm to that of the ports in the simulation.",
+        )
+    return bool(gaps[worst] <= _ACCEPTED_GAP)
+
+
 def _sources(source_ohm: ArrayLike, ports: int, what: str) -> Complex:
     given = _checks.array("source_ohm", source_ohm, dtype=complex)
     resistance = _checks.one_or_each("source_ohm", given.real, ports, what)
@@ -175,28 +213,30 @@ def _interpolate(
     if np.isclose(known[nearest], frequency_hz, rtol=1e-12, atol=0):
         return file.scattering(nearest, source_ohm)
     if not known[0] < frequency_hz < known[-1]:
-        raise ValueError(
+        raise FileError(
             f"{path}: frequency_hz is {hertz(frequency_hz)}, outside the file's range of "
             f"{hertz(known[0])} to {hertz(known[-1])}"
         )
     above = int(np.searchsorted(known, frequency_hz))
     low, high = file.scattering(above - 1, source_ohm), file.scattering(above, source_ohm)
     if (step := np.abs(high - low).max()) > _COARSE_STEP:
-        warn(
+        doubt(
+            "frequency-steps",
             f"{path}: S changes by {step:.2f} between {hertz(known[above - 1])} and "
-            f"{hertz(known[above])}, so interpolating is rough. Export finer steps."
+            f"{hertz(known[above])}, so interpolating is rough. Export finer steps.",
         )
     return low + (high - low) * (frequency_hz - known[above - 1]) / np.diff(known)[above - 1]
 
 
-def port_indices(path: str | os.PathLike[str], ports: ArrayLike | None, total: int) -> np.ndarray:
+def port_indices(
+    path: str | os.PathLike[str], ports: ArrayLike | None, total: int, max_ports: int | None = None
+) -> np.ndarray:
     """Return the places, from 0, of ports that are counted from 1."""
-    if ports is None:
-        return np.arange(total)
-    numbers = _checks.array("ports", ports, (None,))
+    numbers = np.arange(1, total + 1) if ports is None else _checks.array("ports", ports, (None,))
     valid = set(numbers) & set(range(1, total + 1))
     if not valid or len(valid) < len(numbers):
-        raise ValueError(
+        raise FileError(
             f"{path}: ports must be different whole numbers from 1 to {total}, got {ports!r:.80}"
         )
+    limit_ports(len(numbers), max_ports, f"{path}: ")
     return numbers.astype(int) - 1

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from isacbeam.errors import warn
+from isacbeam.extras.hardware.faults import FileError, doubt
 from isacbeam.extras.hardware.formats import cst_text
 from isacbeam.extras.hardware.formats.block import KINDS, same_frequency
 from isacbeam.extras.hardware.formats.index import Index, is_index, read_index
@@ -20,8 +20,11 @@ Source = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 _NUMBER = r"[0-9]+(?:[.p][0-9]+)?"  # scripts write 9.96 as 9p96
 _FREQUENCY = rf"(?i)\(f={_NUMBER}\)|{_NUMBER}[ _]?[gmk]?hz"
+TOUCHSTONE = r"\.[syz]\d+p|\.ts"
+# What `isacbeam design` writes beside weights.csv.
+_RESULTS = r"weights\.mat|design\.npz|report\.txt|pattern\.(png|svg|pdf)"
 _FOREIGN = {
-    r"\.[syz]\d+p|\.ts": "a Touchstone file, which holds S-parameters",
+    TOUCHSTONE: "a Touchstone file, which holds S-parameters",
     r"\.cut|\.grd|\.sph": "a TICRA GRASP file",
     r"\.msi|\.pln": "a Planet pattern, which has no phase",
     r"\.efe|\.hfe|\.nfd": "a near field",
@@ -41,6 +44,8 @@ class Export:
     order: str
     indexes: list[Index]
     named_hz: dict[Path, float] = field(default_factory=dict)
+    names: list[str] = field(default_factory=list)  # of each port's files, less their frequency
+    listed: bool = False
 
 
 def find_export(source: Source, frequency_hz: float | None) -> Export:
@@ -51,24 +56,34 @@ def find_export(source: Source, frequency_hz: float | None) -> Export:
         indexes = _agreeing([read_index(file) for file in files])
         return Export([[file] for file in indexes[0].entries], "the index's order", indexes)
     if len(set(files)) < len(files):
-        raise ValueError(f"{next(f for f in files if files.count(f) > 1)}: it is listed twice")
+        raise FileError(f"{next(f for f in files if files.count(f) > 1)}: it is listed twice")
 
     stems = [name.removesuffix(Path(name).suffix) for name in short_names(files)]
     stems, frequencies = _without_frequencies(stems, frequency_hz or 0)
     groups: dict[str, list[Path]] = {}
     for file, stem in zip(files, stems, strict=True):
         groups.setdefault(stem + file.suffix, []).append(file)
-    names, counted = list(groups), sorted(groups, key=natural)
-    if listed and names == sorted(names) and names != counted:
-        warn(f"{files[0]}: the list is sorted as text, so 10 precedes 2. Pass the folder instead.")
-    if not listed and _skips(counted):
-        warn(
-            f"{files[0].parent}: the files' numbers skip or repeat, so ports are counted by their "
-            "order instead. Is a file missing? If not, pass the files as a list."
-        )
-    ports = [groups[name] for name in (names if listed else counted)]
+    names = list(groups) if listed else sorted(groups, key=natural)
+    ports = [groups[name] for name in names]
     order = "the order given" if listed else "the order of the names' numbers"
-    return Export(ports, order, _indexes_of(files), dict(zip(files, frequencies, strict=False)))
+    named_hz = dict(zip(files, frequencies, strict=False))
+    return Export(ports, order, _indexes_of(files), named_hz, names, listed)
+
+
+def check_order(export: Export) -> None:
+    """Warn if the files' names suggest that the ports are out of order, or that one is missing."""
+    first, names = export.files[0][0], export.names
+    if export.listed and names == sorted(names) != sorted(names, key=natural):
+        doubt(
+            "file-order",
+            f"{first}: the list is sorted as text, so 10 precedes 2. Pass the folder instead.",
+        )
+    if not export.listed and _skips(names):
+        doubt(
+            "file-numbers",
+            f"{first.parent}: the files' numbers skip or repeat, so ports are counted by their "
+            "order instead. Is a file missing? If not, pass the files as a list.",
+        )
 
 
 def short_names(files: list[Path]) -> list[str]:
@@ -79,8 +94,16 @@ def short_names(files: list[Path]) -> list[str]:
 
 
 def visible_files(folder: Path) -> list[Path]:
-    """Leave out hidden files: macOS puts one beside each file of an archive."""
-    return [f for f in sorted(folder.iterdir()) if f.is_file() and not f.name.startswith(".")]
+    """Leave out our own results, and hidden files: macOS puts one beside each of an archive's."""
+    files = (f for f in sorted(folder.iterdir()) if f.is_file() and not f.name.startswith("."))
+    return [file for file in files if not _is_result(file)]
+
+
+def _is_result(file: Path) -> bool:
+    """Tell exported weights by their first line, and the command's other files by their company."""
+    if re.fullmatch(_RESULTS, file.name):
+        file = file.with_name("weights.csv")
+    return file.suffix.lower() == ".csv" and bool(re.match(r"\W*isacbeam weights:", opening(file)))
 
 
 def is_cst_text(file: Path) -> bool:
@@ -107,6 +130,8 @@ def _expand(source: Source) -> list[Path]:
         files = sorted(Path(name) for name in glob.glob(str(path).replace("[", "[[]")))
     else:
         files = [path]
+    if files and not (files := [file for file in files if not _is_result(file)]):
+        raise FileError(f"{source}: these are results that isacbeam wrote, and no far fields")
     if not files:
         found = next(filter(None, map(foreign_kind, others)), "")
         raise FileNotFoundError(f"{source}: no far-field files. {found}{KINDS}")
@@ -148,8 +173,8 @@ def _agreeing(indexes: list[Index]) -> list[Index]:
     return sorted(indexes, key=lambda index: not any(e.powers_w for e in index.entries.values()))
 
 
-def _several(first: Path, second: Path) -> ValueError:
-    return ValueError(
+def _several(first: Path, second: Path) -> FileError:
+    return FileError(
         f"{first.parent}: it holds several exports, such as {first.name} and {second.name}: name "
         "an index, or a pattern such as *.ffs"
     )

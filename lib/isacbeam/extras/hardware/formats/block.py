@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from isacbeam._checks import Complex, Real
+from isacbeam.extras.hardware.faults import FileError
 from isacbeam.extras.hardware.formats.text import Lines, floats
 
 KINDS = (
@@ -29,7 +30,8 @@ class Block:
         angles_deg: (M, 2) θ and φ if `spherical`, or else azimuth and elevation.
         field: (M, 2) E_θ and E_φ, or (M, 1) for a component that the file has chosen.
         port: Its number within the file.
-        power_w: The power that was sent into the port, if it is stated. Likewise `radiated_w`.
+        power_w: The power that was sent into the port, if it is stated. Likewise `radiated_w`
+            and `accepted_w`, which is what no port gives back.
         frame: (3, 3) rows: the phase origin in metres, the x axis and the z axis, if stated.
         quantity: "field", or the "realised gain", "gain" or "directivity" whose root it is.
     """
@@ -40,6 +42,7 @@ class Block:
     port: int = 1
     power_w: float | None = None
     radiated_w: float | None = None
+    accepted_w: float | None = None
     frame: tuple[tuple[float, ...], ...] = ()
     spherical: bool = True
     quantity: str = "field"
@@ -71,13 +74,13 @@ def rows(lines: Lines, count: int | None, width: int) -> Real:
     for number, text in islice(lines, count):
         row = floats(text, number)
         if len(row) != width or not sum(map(abs, row)) < LARGEST:
-            raise ValueError(
+            raise FileError(
                 f"line {number} should hold {width} finite numbers, but reads {text[:60]!r}: is "
                 "the file truncated, or written with decimal commas?"
             )
         values.extend(row)
     if count is not None and len(values) < count * width:
-        raise ValueError(f"truncated: {len(values) // width} rows stand where {count} belong")
+        raise FileError(f"truncated: {len(values) // width} rows stand where {count} belong")
     return np.frombuffer(values).reshape(-1, width)
 
 
@@ -90,5 +93,5 @@ def whole(*values: float) -> Iterator[int]:
     """Yield counts that a header gave."""
     for value in values:
         if not (1 <= value < 1e9 and value % 1 == 0):
-            raise ValueError(f"the header gives {value:g} where a count belongs")
+            raise FileError(f"the header gives {value:g} where a count belongs")
         yield int(value)

@@ -5,6 +5,7 @@ from itertools import chain
 
 import numpy as np
 
+from isacbeam.extras.hardware.faults import FileError
 from isacbeam.extras.hardware.formats.block import Block, numbers, rows, whole
 from isacbeam.extras.hardware.formats.text import Lines
 
@@ -28,11 +29,11 @@ def read_ffd(lines: Lines) -> Iterator[Block]:
         angles = np.stack(np.meshgrid(*axes, indexing="ij"), -1).reshape(-1, 2)
         yield Block(angles, field, frequency)
     if extra := next(lines, None):
-        raise ValueError(f"line {extra[0]} lies past the samples that the header counts")
+        raise FileError(f"line {extra[0]} lies past the samples that the header counts")
 
 
 def _labelled(label: str, number: int, text: str) -> float:
     if not text.startswith(label):
         where = f"line {number}" if number else "the file ends too soon: its next line"
-        raise ValueError(f"{where} should give '{label}' and a number")
+        raise FileError(f"{where} should give '{label}' and a number")
     return numbers(text.removeprefix(label), 1, number)[0]

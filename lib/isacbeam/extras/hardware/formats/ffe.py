@@ -7,6 +7,7 @@ from itertools import chain
 
 import numpy as np
 
+from isacbeam.extras.hardware.faults import FileError
 from isacbeam.extras.hardware.formats.block import Block, numbers, rows, whole
 from isacbeam.extras.hardware.formats.text import Lines
 
@@ -30,14 +31,14 @@ def read_ffe(lines: Lines) -> Iterator[Block]:
             names = names or ([] if colon else key.replace('"', " ").split())
             continue
         if not set(_COLUMNS) <= set(names) or any(map(_NOT_A_PORT.search, keys)):
-            raise ValueError(
+            raise FileError(
                 f"the block before line {number} must be an antenna's far field in spherical "
                 "coordinates, with the real and imaginary parts of Etheta and Ephi. A scattered "
                 "wave or a characteristic mode belongs to no port"
             )
         request = keys.get("request name", "")
         if requests.setdefault(keys.get("configuration name", ""), request) != request:
-            raise ValueError(f"line {number} begins a second far-field request: export only one")
+            raise FileError(f"line {number} begins a second far-field request: export only one")
         (frequency,), (thetas,), (phis,) = (
             _numbers(keys, key, 1)
             for key in ("frequency", "no. of theta samples", "no. of phi samples")
@@ -52,13 +53,11 @@ def read_ffe(lines: Lines) -> Iterator[Block]:
         yield Block(table[:, :2], field, frequency, seen[frequency], frame=frame)
         keys, names = {}, []
     if keys or not seen:
-        raise ValueError("truncated, or not a FEKO far field: a block of samples is missing")
+        raise FileError("truncated, or not a FEKO far field: a block of samples is missing")
 
 
 def _numbers(keys: dict[str, str], key: str, count: int) -> tuple[float, ...]:
     try:
         return tuple(numbers(re.sub("[(),]", " ", keys[key]), count))
-    except (KeyError, ValueError):
-        raise ValueError(
-            f"each block needs a line '#{key.title()}:' with {count} numbers"
-        ) from None
+    except (KeyError, FileError):
+        raise FileError(f"each block needs a line '#{key.title()}:' with {count} numbers") from None

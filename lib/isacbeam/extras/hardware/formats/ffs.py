@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from isacbeam.extras.hardware.faults import FileError
 from isacbeam.extras.hardware.formats.block import Block, rows, whole
 from isacbeam.extras.hardware.formats.text import Lines
 
@@ -12,13 +13,14 @@ def read_ffs(lines: Lines) -> Iterator[Block]:
     lines = (line for line in bare if line[1])
     version, kind = (next(lines, (0, ""))[1] for _ in range(2))
     if not version.startswith("3") or kind.lower() != "farfield":
-        raise ValueError(
+        raise FileError(
             "a CST farfield source must have version 3.0 and the data type Farfield, got "
             f"{version[:20]!r} and {kind[:20]!r}"
         )
     (count,) = whole(*rows(lines, 1, 1)[0])
     origin, z_axis, x_axis = map(tuple, rows(lines, 3, 3))
-    for radiated, _, stimulated, frequency in rows(lines, 4 * count, 1).reshape(count, 4).tolist():
+    powers = rows(lines, 4 * count, 1).reshape(count, 4).tolist()
+    for radiated, accepted, stimulated, frequency in powers:
         phis, thetas = whole(*rows(lines, 1, 2)[0])
         table = rows(lines, phis * thetas, 6)
         yield Block(
@@ -27,7 +29,8 @@ def read_ffs(lines: Lines) -> Iterator[Block]:
             frequency,
             power_w=stimulated if stimulated > 0 else None,  # −1 stands for unknown
             radiated_w=radiated if radiated > 0 else None,
+            accepted_w=accepted if accepted > 0 else None,
             frame=(origin, x_axis, z_axis),
         )
     if extra := next(lines, None):
-        raise ValueError(f"line {extra[0]} lies past the samples that the header counts")
+        raise FileError(f"line {extra[0]} lies past the samples that the header counts")

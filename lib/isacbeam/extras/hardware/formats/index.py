@@ -7,6 +7,7 @@ from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 from xml.etree import ElementTree
 
+from isacbeam.extras.hardware.faults import FileError
 from isacbeam.extras.hardware.formats.block import numbers
 from isacbeam.extras.hardware.formats.text import HERTZ, Lines, natural, open_lines, opening
 
@@ -16,7 +17,7 @@ _MARKS = re.compile(r'source name file name|<.*<elementpatterns|\{.*"element_pat
 
 
 class Entry(NamedTuple):
-    """One port: its file's name, its place, and its incident and radiated power by frequency."""
+    """One port: its file, its place, and its incident, radiated and accepted power by frequency."""
 
     name: str
     position_m: list[float]
@@ -47,12 +48,12 @@ def read_index(path: Path, folder: Path | None = None) -> Index:
             try:
                 entries, touchstone = parser("".join(line for _, line in lines).strip())
             except (SyntaxError, json.JSONDecodeError, RecursionError) as error:
-                raise ValueError(f"the index is truncated or damaged: {error}") from None
+                raise FileError(f"the index is truncated or damaged: {error}") from None
             except (KeyError, TypeError, AttributeError, ValueError) as error:
-                raise ValueError(f"an entry of the index is missing or wrong: {error}") from None
+                raise FileError(f"an entry of the index is missing or wrong: {error}") from None
         names = [_file_name(entry.name) for entry in entries]
         if not 0 < len(names) == len(set(names)):
-            raise ValueError("the index lists no files, or one of them twice")
+            raise FileError("the index lists no files, or one of them twice")
         folder = folder or _folder_of(names[0], path.parent)
     files = [_file_in(folder, name) for name in names]
     named = _file_in(path.parent, _file_name(touchstone)) if touchstone.strip() else None
@@ -63,7 +64,7 @@ def _from_text(lines: Lines, folder: Path) -> list[Entry]:
     present, entries = {file.name.lower() for file in folder.iterdir()}, []
     for number, words in [(n, line.split()) for n, line in lines if line.strip()][1:]:
         if len(words) < 5:
-            raise ValueError(f"line {number} should give a source, a file, and x, y and z")
+            raise FileError(f"line {number} should give a source, a file, and x, y and z")
         # Both names may hold spaces, so look for the longest that is a file's.
         stems = (" ".join(words[start:-3]) for start in range(1, len(words) - 3))
         names = [re.sub(r"(?i)(\.ffd)?$", ".ffd", stem, count=1) for stem in stems]
@@ -74,15 +75,14 @@ def _from_text(lines: Lines, folder: Path) -> list[Entry]:
 
 def _from_xml(text: str) -> tuple[list[Entry], str]:
     if "<!ENTITY" in text:  # a few can expand to fill the memory
-        raise ValueError("it declares XML entities, which HFSS never writes")
+        raise FileError("it declares XML entities, which HFSS never writes")
     root, entries = ElementTree.fromstring(text), []
     for source in root.iterfind(".//ElementPatterns/Source"):
-        powers = {
-            _frequency(power.attrib["Freq"]): _values(
-                "power", [power.findtext("IncidentPower"), power.findtext("RadiatedPower", "0")], 2
-            )
-            for power in source.iter("Power")
-        }
+        powers = {}
+        for power in source.iter("Power"):
+            others = (power.findtext(tag, "0") for tag in ("RadiatedPower", "AcceptedPower"))
+            stated = _values("power", [power.findtext("IncidentPower"), *others], 3)
+            powers[_frequency(power.attrib["Freq"])] = stated
         place = _values("ReferenceLocation", source.findtext("ReferenceLocation", "").split(","), 3)
         entries.append(Entry(source.findtext("Filename", ""), place, powers))
     return entries, root.findtext(".//TouchstoneInfo/Filename", "")
@@ -91,9 +91,9 @@ def _from_xml(text: str) -> tuple[list[Entry], str]:
 def _from_json(text: str) -> tuple[list[Entry], str]:
     root, entries = json.loads(text), []
     for source in root["element_pattern"].values():
-        radiated = source.get("radiated_power") or {}
+        others = [source.get(name) or {} for name in ("radiated_power", "accepted_power")]
         powers = {
-            _frequency(key): _values("power", [incident, radiated.get(key) or 0], 2)
+            _frequency(key): _values("power", [incident, *(o.get(key) or 0 for o in others)], 3)
             for key, incident in (source.get("incident_power") or {}).items()
         }
         place = _values("location", source["location"], 3)
@@ -105,8 +105,8 @@ def _from_json(text: str) -> tuple[list[Entry], str]:
 def _values(name: str, values: list, count: int) -> list[float]:
     try:
         return numbers(" ".join(map(str, values)), count)
-    except ValueError:
-        raise ValueError(f"{name} must be {count} numbers, got {values!r:.80}") from None
+    except FileError:
+        raise FileError(f"{name} must be {count} numbers, got {values!r:.80}") from None
 
 
 def _frequency(text: str) -> float:
@@ -130,7 +130,7 @@ def _folder_of(name: str, top: Path) -> Path:
     for depth in ("*", "*/*", "*/*/*"):
         found = sorted(file.parent for file in top.glob(depth) if file.name.lower() == name.lower())
         if len(found) > 1:
-            raise ValueError(f"{name} lies in both {found[0]} and {found[1]}: name one folder")
+            raise FileError(f"{name} lies in both {found[0]} and {found[1]}: name one folder")
         if found:
             return found[0]
     return top

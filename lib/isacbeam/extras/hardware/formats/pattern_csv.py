@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from isacbeam._checks import MAX_DB
+from isacbeam.extras.hardware.faults import FileError
 from isacbeam.extras.hardware.formats.block import KINDS, LARGEST, Block, same_frequency
 from isacbeam.extras.hardware.formats.text import HERTZ, Lines
 
@@ -45,21 +46,21 @@ def read_csv(lines: Lines, frequency_hz: float | None) -> Iterator[Block]:
         number, cells = next(table, (0, []))
     used, components = _choose(header)
     if not cells:
-        raise ValueError("no data follows the header")
+        raise FileError("no data follows the header")
     width = max(column for column, (name, _) in enumerate(header, 1) if name)
     needed = max(column for column, _ in used.values())
     marks: dict[str, int] = {}
     kept: defaultdict[tuple[float | None, int], array[float]] = defaultdict(lambda: array("d"))
     while cells:
         if len(cells) <= needed or "".join(cells[width:]).strip():
-            raise ValueError(
+            raise FileError(
                 f"line {number} has {len(cells)} cells and the header {width}: "
                 "is the file truncated, or does a number contain the separator?"
             )
         text = "".join([cells[column] for column, _ in used.values()])
         marks = {mark: number for mark in ".," if mark in text} | marks
         if len(marks) > 1:
-            raise ValueError(
+            raise FileError(
                 f"numbers contain both points (line {marks['.']}) and commas (line "
                 f"{marks[',']}): use one decimal mark, and no thousands separator"
             )
@@ -98,7 +99,7 @@ def _header(lines: Lines) -> tuple[str, list[tuple[str, str]]]:
             names = {name for name, _ in header}
             if {"angle", "port"} <= names or ({"theta", "phi"} <= names and len(names) > 3):
                 return separator, header
-    raise ValueError(f"no header names the columns of a far field. {KINDS}")
+    raise FileError(f"no header names the columns of a far field. {KINDS}")
 
 
 def _name(cell: str) -> tuple[str, str]:
@@ -124,7 +125,7 @@ def _with_units(
     for column, ((name, unit), cell) in enumerate(zip(header, cells, strict=False)):
         below = _name(cell.lower().translate(_SYMBOLS))[1]
         if unit and below and _UNITS[unit] != _UNITS[below]:
-            raise ValueError(f"{name} is in {unit} by the header, and in {below} by line {line}")
+            raise FileError(f"{name} is in {unit} by the header, and in {below} by line {line}")
         merged[column] = name, unit or below
     return merged
 
@@ -135,7 +136,7 @@ def _choose(header: list[tuple[str, str]]) -> tuple[dict[str, tuple[int, str]], 
     def find(name: str, units: Iterable[str]) -> dict[str, tuple[int, str]]:
         for unit in units:
             if header.count((name, unit)) > 1:
-                raise ValueError(f"the header names {name} twice: give each sample its own row")
+                raise FileError(f"the header names {name} twice: give each sample its own row")
             if (name, unit) in header:
                 return {name: (header.index((name, unit)), unit)}
         return {}
@@ -152,9 +153,9 @@ def _choose(header: list[tuple[str, str]]) -> tuple[dict[str, tuple[int, str]], 
             form |= find(f"phase{c}", filter(None, _ANGLE))
         used, complete = used | form, complete and len(form) == 2
     if not complete and any(re.fullmatch("r?(re|im|real|imag)r?e[xyz]", n) for n, _ in header):
-        raise ValueError("the table holds Ex, Ey and Ez: export the components E_theta and E_phi")
+        raise FileError("the table holds Ex, Ey and Ez: export the components E_theta and E_phi")
     if not complete:
-        raise ValueError(
+        raise FileError(
             "the header needs real and imag, or magnitude_db and phase_deg, for each component: "
             f"a gain alone has no phase. {KINDS}"
         )
@@ -165,7 +166,7 @@ def _split(line: str, separator: str) -> list[str]:
     try:
         return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     except csv.Error as error:
-        raise ValueError(f"not a table: {error}") from None
+        raise FileError(f"not a table: {error}") from None
 
 
 def _cells(lines: Lines, separator: str) -> Iterator[tuple[int, list[str]]]:
@@ -185,10 +186,10 @@ def _number(cell: str, name: str, unit: str, line: int) -> float:
         value = math.nan
     if unit.startswith("db"):
         if value > MAX_DB:
-            raise ValueError(f"line {line}: {name} is in decibels, got {cell!r:.40}")
+            raise FileError(f"line {line}: {name} is in decibels, got {cell!r:.40}")
         value = 10 ** (value / 20)  # an exact null is −inf dB
     if not abs(value) < LARGEST:
-        raise ValueError(f"line {line}: {name} must be a finite number, got {cell!r:.40}")
+        raise FileError(f"line {line}: {name} must be a finite number, got {cell!r:.40}")
     if name == "port" and (value < 1 or not value.is_integer()):
-        raise ValueError(f"line {line}: ports are whole numbers counted from 1, got {cell!r:.40}")
+        raise FileError(f"line {line}: ports are whole numbers counted from 1, got {cell!r:.40}")
     return value * _UNITS[unit]

@@ -9,6 +9,8 @@ from itertools import islice
 from pathlib import Path
 from typing import TextIO
 
+from isacbeam.extras.hardware.faults import FileError, NotTextError
+
 # 64 ports at 1,001 frequencies take about 130 MB.
 MAX_BYTES = 2**30
 _MAX_LINE = 2**24
@@ -30,7 +32,7 @@ Lines = Iterator[tuple[int, str]]
 
 @contextmanager
 def open_lines(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> Iterator[Lines]:
-    """Give a file's numbered lines one at a time, and put its name on every ValueError.
+    """Give a file's numbered lines one at a time, and put its name on every FileError.
 
     Only ASCII carries data in the formats read here, so an unmarked code page can spoil
     nothing but a comment.
@@ -39,9 +41,9 @@ def open_lines(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> I
     if not file.exists():
         raise FileNotFoundError(f"{path}: no such file (looked for {file.absolute()})")
     if not file.is_file():
-        raise ValueError(f"{path}: this is a folder or a device, not a file")
+        raise FileError(f"{path}: this is a folder or a device, not a file")
     if (size := file.stat().st_size) > max_bytes:
-        raise ValueError(
+        raise FileError(
             f"{path}: {size / 2**20:,.0f} MiB is past the limit of {max_bytes / 2**20:,.0f} MiB; "
             "export fewer points"
         )
@@ -56,26 +58,28 @@ def open_lines(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> I
         with file.open(encoding=encoding, errors=errors) as text:
             yield enumerate(_plain_lines(text), 1)
     except UnicodeDecodeError:
-        raise ValueError(
+        raise NotTextError(
             f"{path}: the file is binary, or {encoding} text that is truncated or damaged"
         ) from None
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+    except FileError as error:
+        raise type(error)(f"{path}: {error}") from None
 
 
 def floats(text: str, line: int) -> list[float]:
     """Return the numbers that white space separates."""
+    values = []
     try:
-        return list(map(float, text.split()))
-    except ValueError as error:
-        word = str(error).partition(": ")[2][:40]
+        for word in text.split():
+            values.append(float(word))
+    except ValueError:
         advice = "; use decimal points, and spaces between numbers" if "," in word else ""
-        raise ValueError(f"line {line} holds {word} where a number belongs{advice}") from None
+        raise FileError(f"line {line} holds {word!r:.40} where a number belongs{advice}") from None
+    return values
 
 
 def opening(path: Path) -> str:
     """Return a file's first lines in lower case, to tell its kind. Nothing, if it is not text."""
-    with suppress(ValueError, OSError), open_lines(path) as lines:
+    with suppress(FileError, OSError), open_lines(path) as lines:
         return " ".join(" ".join(line for _, line in islice(lines, 50)).lower().split())
     return ""
 
@@ -101,7 +105,7 @@ def some(items: Iterable[object], most: int = 8) -> str:
 def _plain_lines(text: TextIO) -> Iterator[str]:
     while line := text.readline(_MAX_LINE):
         if "\0" in line or len(line) == _MAX_LINE:
-            raise ValueError("the file holds binary data, not lines of text")
+            raise NotTextError("the file holds binary data, not lines of text")
         if not line.isascii():
             data = line.encode("utf-8", "surrogateescape")
             if data.decode("utf-8", "replace") != line:
