@@ -1,4 +1,18 @@
-"""From what a design is asked to do to a `Problem` free of units, and from its solution back."""
+"""The paper's P3′, and its translation into a `Problem` that is free of units.
+
+Choose the covariances R and R_k, and a tolerance S_m for each angle, to
+
+    minimise    mean_m S_m²                                                      (28)
+    subject to  |P_d(θ_m) − vᴴ R v| ≤ S_m      on the ball around Z̄ a(θ_m)       (20), (21)
+                vᴴ ((1 + 1/Γ_k) R_k − R) v ≥ σ²    on the ball around Z̄ h_k      (22)
+                R_nn = P_t / N,   R_k ⪰ 0,   R − Σ R_k ⪰ 0                       (13)
+
+`Model` gives the balls, of (16) and (18). With no radii this is P2, and with Z̄ = I also P1.
+Lemma 1 turns each "on the ball" into one of the LMIs (25) to (27); that step is the solver's.
+
+A solver works best on numbers of order one. So it gets R in units of P_t / N, channels of unit
+norm, and a pattern in units of a typical power. None of this moves the optimum.
+"""
 
 from __future__ import annotations
 
@@ -19,8 +33,8 @@ from isacbeam.solvers.problem import Convex, Problem, Rows, Solution, TargetPowe
 class Formulation:
     """A model of the array, with the SINR targets, further constraints and objective.
 
-    In `problem`, each element may send unit power and each channel has unit norm. Its objective,
-    times `unit`, is the objective in the scenario's units.
+    `value` is the objective in the scenario's units. `problem` is what a solver is given, and
+    `covariances` and `unit` bring its answer back.
     """
 
     def __init__(
@@ -40,17 +54,29 @@ class Formulation:
         self.sinr_db = _checks.one_or_each("sinr_db", sinr_db, model.scenario.users)
         _checks.within_decibels("sinr_db", self.sinr_db)
 
+    def value(self, covariance: Complex) -> float:
+        """Return the exact objective at this R: that of P1, P2 or P3′, unless another is given."""
+        model, scenario, posed = self.model, self.model.scenario, self._posed
+        if posed is None:
+            lower, upper = worst_case.envelope(covariance, model.steering, model.steering_radii)
+            # (28), with each S_m as small as (21) allows
+            return worst_case.mse_bound(lower, upper, scenario.desired, scenario.angle_weights)
+        if isinstance(posed, TargetPower):
+            return -float(worst_case.envelope(covariance, *posed)[0].min())
+        return float(np.max(posed.function(covariance)[0]))
+
     @cached_property
     def problem(self) -> Problem:
-        """What a solver is given."""
+        """The same problem without units."""
         model, scenario = self.model, self.model.scenario
-        gains = np.linalg.norm(model.channels, axis=1)
-        silenced = gains == 0  # a singular coupling matrix can do that to a user
-        gains[silenced] = 1
-        # w (P_d − P)² is the plain square for a vector scaled by w^(1/4) and P_d by w^(1/2).
+        # (20): w (P_d − P)² is the plain square for a vector scaled by w^(1/4) and P_d by w^(1/2).
         kept = np.flatnonzero(scenario.angle_shares)
         roots = np.sqrt(scenario.angle_shares[kept] * len(kept))
         scales = np.sqrt(roots * model.element_power / self._pattern_unit)
+        # (22), divided by ‖Z̄ h_k‖² P_t / N
+        gains = np.linalg.norm(model.channels, axis=1)
+        silenced = gains == 0  # a singular coupling matrix can do that to a user
+        gains[silenced] = 1
         return Problem(
             steering=model.steering[kept] * scales[:, None],
             steering_radii=model.steering_radii[kept] * scales,
@@ -61,31 +87,24 @@ class Formulation:
             sinr_targets=10 ** (self.sinr_db / 10),
             power_limit=scenario.power_limit,
             constraints=self._rows() if self.constraints else None,
-            objective=self._objective_and_unit[0],
+            objective=self._objective(),
         )
-
-    @property
-    def unit(self) -> float:
-        """The objective in the scenario's units, over that of `problem`."""
-        return self._objective_and_unit[1]
 
     def covariances(self, solution: Solution) -> tuple[Complex, Complex]:
         """Return R and the R_k in the scenario's units, with no negative eigenvalue in any part."""
         parts = solution.user_covariances
         roots = square_root(np.concatenate([parts, [solution.covariance - parts.sum(axis=0)]]))
         parts = self.model.element_power * roots @ roots.conj().mT
-        return parts.sum(axis=0), parts[:-1]
+        return parts.sum(axis=0), parts[:-1]  # (5): the last part is the sensing signal's
 
-    def value(self, covariance: Complex) -> float:
-        """Return the exact objective at this R: that of P1, P2 or P3′, unless another is given."""
-        model, posed = self.model, self._objective_and_unit[0]
-        relative = covariance / model.element_power
-        if isinstance(posed, TargetPower):
-            return -self.unit * float(worst_case.envelope(relative, *posed)[0].min())
-        if isinstance(posed, Convex):
-            return float(np.max(posed.function(relative)[0]))
-        edges = worst_case.envelope(covariance, model.steering, model.steering_radii)
-        return worst_case.mse_bound(*edges, model.scenario.desired, model.scenario.angle_weights)
+    @property
+    def unit(self) -> float:
+        """The objective in the scenario's units, over that of `problem`."""
+        if self._posed is None:
+            return self._pattern_unit**2
+        if isinstance(self._posed, TargetPower):
+            return self.model.element_power * _longest(self._posed.centres) ** 2
+        return 1.0
 
     @cached_property
     def _pattern_unit(self) -> float:
@@ -97,7 +116,10 @@ class Formulation:
         white = model.element_power * longest**2
         return float(np.sqrt(scenario.angle_shares @ (white**2 + scenario.desired**2))) or 1.0
 
+    # The rest goes beyond the paper: further constraints, and other objectives.
+
     def _rows(self) -> Rows:
+        """Return the constraints in the template (23), scaled as the users' targets are."""
         model, parts = self.model, []
         for rule in self.constraints:
             centres, radii = model.balls(rule.steering, rule.channel_error_db)
@@ -110,22 +132,39 @@ class Formulation:
         return Rows(*map(np.concatenate, zip(*parts, strict=True)))
 
     @cached_property
-    def _objective_and_unit(self) -> tuple[TargetPower | Convex | None, float]:
+    def _posed(self) -> TargetPower | Convex | None:
+        """The other objective, in the scenario's units."""
         if self.criterion is None:
-            return None, self._pattern_unit**2
-        posed, power = self.criterion.posed(self.model), self.model.element_power
+            return None
+        posed = self.criterion.posed(self.model)
+        if not isinstance(posed, TargetPower | Convex):
+            raise TypeError(f"objective.posed must return a Convex, got {posed!r:.60}")
+        return posed
+
+    def _objective(self) -> TargetPower | Convex | None:
+        """Return the other objective, for R in units of P_t / N."""
+        posed = self._posed
         if isinstance(posed, TargetPower):
-            gain = float(np.linalg.norm(posed.centres, axis=1).max()) or 1.0
-            return TargetPower(posed.centres / gain, posed.radii / gain), power * gain**2
-        function, expression = posed
+            gain = _longest(posed.centres)
+            return TargetPower(posed.centres / gain, posed.radii / gain)
+        return None if posed is None else _of_multiple(posed, self.model.element_power)
 
-        def scaled(covariance: Complex) -> tuple[Real, Callable[[Real], Complex]]:
-            values, gradient = function(power * covariance)
-            return values, lambda shares: power * gradient(shares)
 
-        if expression is None:
-            return Convex(scaled), 1.0
-        return Convex(scaled, lambda covariance: expression(power * covariance)), 1.0
+def _longest(rows: Complex) -> float:
+    return float(np.linalg.norm(rows, axis=1).max()) or 1.0
+
+
+def _of_multiple(objective: Convex, factor: float) -> Convex:
+    """Return the objective R ↦ f(factor · R)."""
+    function, expression = objective
+
+    def scaled(covariance: Complex) -> tuple[Real, Callable[[Real], Complex]]:
+        values, gradient = function(factor * covariance)
+        return values, lambda shares: factor * gradient(shares)
+
+    if expression is None:
+        return Convex(scaled)
+    return Convex(scaled, lambda covariance: expression(factor * covariance))
 
 
 def square_root(matrices: Complex) -> Complex:

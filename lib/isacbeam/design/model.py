@@ -20,7 +20,7 @@ class Model:
         _checks.choice("kind", kind, KINDS)
         self.scenario, self.kind = scenario, kind
         self.error_db = _checks.error_level("error_db", error_db)  # η
-        self.error = 10 ** (self.error_db / 20)  # ε
+        self.error = 10 ** (self.error_db / 20)  # ε of (14)
         self.steering, self.steering_radii = self.balls(scenario.steering)
         self.channels, self.channel_radii = self.balls(scenario.channels, scenario.channel_error_db)
         self.element_power = scenario.total_power / scenario.elements
@@ -30,8 +30,10 @@ class Model:
 
         `extra_db` is an error of estimation, relative to the coupled vector.
         """
-        coupled = ideal if self.kind == "uncompensated" else ideal @ self.scenario.coupling.T
-        radii = self.error * np.linalg.norm(ideal, axis=1)
+        coupled = ideal @ self.scenario.coupling.T  # (9) and (10)
+        if self.kind == "uncompensated":
+            coupled = ideal
+        radii = self.error * np.linalg.norm(ideal, axis=1)  # (16) and (18)
         if extra_db is not None:
             radii += 10 ** (extra_db / 20) * np.linalg.norm(coupled, axis=1)
         if self.kind == "agnostic":
