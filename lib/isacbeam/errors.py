@@ -1,4 +1,4 @@
-"""The ways in which a design can fail, none a kind of another, and one warning."""
+"""The ways in which a design can fail, and one warning."""
 
 import inspect
 import warnings
@@ -18,6 +18,10 @@ class InfeasibleError(Exception):
 
 class NumericalError(RuntimeError):
     """A solver could not produce an accurate answer. The problem may well have one."""
+
+
+class CheckError(NumericalError):
+    """A solver's answer failed our own check. Unlike a solver that cannot decide, it is a fault."""
 
 
 class RecoveryError(RuntimeError):

@@ -118,7 +118,8 @@ def test_a_bound_above_the_objective_is_an_error(monkeypatch):
     monkeypatch.setattr(structured, "solve", dishonest)
     with pytest.raises(ib.NumericalError, match="proof is wrong"):
         ib.robust_design(SMALL, 3, -30, solver="structured")
-    assert ib.robust_design(SMALL, 3, -30).solver == "direct"
+    with pytest.warns(ib.DesignWarning, match="proof is wrong"):
+        assert ib.robust_design(SMALL, 3, -30).solver == "direct"
 
 
 @pytest.mark.slow

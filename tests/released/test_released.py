@@ -219,6 +219,8 @@ def test_saved_file_opens_whole(path):
             thing = thing[int(step)] if step.isdigit() else getattr(thing, step)
         np.testing.assert_array_equal(thing, value, name)
     assert ib.certify(loaded.beamformers).passed == loaded.certificate.passed
+    assert 0 <= loaded.beamformers.cost < 0.1
+    assert loaded.design.bound is None or 0 <= loaded.design.gap < 0.1
 
 
 if __name__ == "__main__":

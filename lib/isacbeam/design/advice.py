@@ -25,10 +25,10 @@ HORIZON_OF_LINE, HORIZON_OF_PANEL = 1.9, 1.8  # the span of the sines, out of 2
 NO_CHANGE = 1e-9  # of an objective, relative to its size
 
 
-def review(task: Formulation, design: Design, unfinished: str) -> None:
+def review(task: Formulation, design: Design, solver: str, unfinished: str) -> None:
     """Warn if the design may be far from the optimum, and if the optimum itself is of no use."""
     if unfinished:
-        warn(wide_gap(task, design, unfinished))
+        warn(_wide_gap(task, design, solver, unfinished))
     model, covariance = task.model, design.covariance
     if task.criterion is None:
         message = _wrong_level(model, covariance) or _unseen_power(model, covariance)
@@ -38,15 +38,24 @@ def review(task: Formulation, design: Design, unfinished: str) -> None:
         warn(message)
 
 
-def wide_gap(task: Formulation, design: Design, reason: str) -> str:
-    """Return the warning for a proven gap far above the tolerance."""
-    cure = "A lower SINR target, a smaller error or looser constraints make the problem easier."
-    applies = task.model.kind != "minimax" and "structured" in choice.choose(task.problem, "auto")
-    if applies and not task.model.channel_radii.any():  # under error, its weights are no better
-        cure = 'For the exact optimum, use solver="structured", which is slower.'
+def _wide_gap(task: Formulation, design: Design, solver: str, reason: str) -> str:
+    """Return the warning for a proven gap far above the tolerance, when `solver` was asked for."""
+    order = [] if task.model.kind == "minimax" else choice.choose(task.problem, "auto")
+    untried = "structured" in (order if solver == "direct" else order[1:])
+    # Under an error in the channels, the structured solver's weights are no better.
+    if untried and not task.model.channel_radii.any():
+        cure = ' For the exact optimum, use solver="structured", which is slower.'
+    else:
+        eased = {
+            "a lower SINR target": task.model.scenario.users,
+            "a smaller error": task.model.error,
+            "looser constraints": task.constraints,
+        }
+        ways = " or ".join(way for way, applies in eased.items() if applies)
+        cure = f" With {ways}, the gap may be narrower." if ways else ""
     return (
         "This design meets every target and constraint, but a better one may exist: its objective "
-        f"is {describe_gap(design)}. The solver stopped because {reason}. {cure}"
+        f"is {describe_gap(design)}. The solver stopped because {reason}.{cure}"
     )
 
 

@@ -123,5 +123,5 @@ def agnostic_design(
 def _design(task: Formulation, solver: str, tolerance: float | None, progress: bool) -> Design:
     with allow_progress(progress):
         design, unfinished = solving.solve(task, solver, tolerance)
-    advice.review(task, design, unfinished)
+    advice.review(task, design, solver, unfinished)
     return design

@@ -15,9 +15,9 @@ class Objective:
 
     def posed(self, model: Model) -> TargetPower | Convex:
         """Return the objective on this model of the array, for R in the scenario's units."""
-        raise ValueError(
-            "The design was made for a function of its maker's, which a file cannot hold. Use the "
-            "saved beamformers, or dataclasses.replace(design, criterion=...) to supply it."
+        raise TypeError(
+            f"{type(self).__name__} does not define posed(model), so it does not say what to "
+            "minimise. For a function of your own, use ConvexObjective(function, gradient)."
         )
 
     def pattern_scale(self, model: Model, covariance: Complex) -> float:
@@ -27,3 +27,14 @@ class Objective:
     def advice(self, model: Model, covariance: Complex) -> str | None:
         """Return a warning, with the cure, if this optimum is of no use."""
         return None
+
+
+class UnsavedObjective(Objective):
+    """Stands in a loaded design for an objective whose code was not saved."""
+
+    def posed(self, model: Model) -> TargetPower | Convex:
+        """Refuse, and say how to go on."""
+        raise ValueError(
+            "The design was made for a function of its maker's, which a file cannot hold. Use the "
+            "saved beamformers, or dataclasses.replace(design, criterion=...) to supply it."
+        )

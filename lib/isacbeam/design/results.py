@@ -1,7 +1,8 @@
 """The two things that can be evaluated: a design's covariances, and weights."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass, field, fields
+from typing import Any
 
 import numpy as np
 
@@ -22,18 +23,36 @@ TITLES = {
     "agnostic": "Coupling-agnostic robust design",
     "minimax": "Minimax design (P3)",
 }
-EXACT_MATCH = 1e-9
-"""A matching error under this share of the desired pattern's mean square counts as zero. It is
-ten times the error at which the direct solver stops, so that such a design shows no gap."""
-EXACT_NULL = 1e-15
-"""The same where zero is desired, as a share of the squared transmit power."""
-NOTHING_SENT = 1e-30
-"""A signal with less than this share of the budget is none, and so matches a pattern of zero."""
+LABELS = {"solver", "method", "iterations", "stopped"}
+"""The fields that can be replaced without touching what was proven."""
+ROUNDING = 1e-4
+"""A bound that lies above its objective by more than this share is false."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Design(Summarised):
+class _Result(Summarised):
+    """Notices edits: `dataclasses.replace` hands the original's `_before` on to its copy."""
+
+    _before: InitVar[dict[str, Any] | None] = field(default=None, kw_only=True)
+
+    def _edits(self, before: dict[str, Any] | None) -> set[str]:
+        """Return the fields that differ from the original's, but for the labels."""
+        names = (before or {}).items()
+        return {name for name, old in names if not _same(old, getattr(self, name))} - LABELS
+
+    def _values(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        # Through the constructor, so that a copy from another process is read-only too.
+        return type(self), tuple(self._values().values())
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Design(_Result):
     """Optimal transmit covariances. `beamformers` turns them into weights.
+
+    A copy with a field changed, as by `dataclasses.replace`, has no `bound` and is `edited`.
 
     Attributes:
         scenario: What it was designed for.
@@ -52,6 +71,10 @@ class Design(Summarised):
             warns if it has to change the covariances.
         criterion: What was passed as `objective=`. None is the paper's matching error.
         mse_mismatch: (N, N) for a minimax design, the Δ that gives `objective`.
+        iterations: How many the solver took. None if that is not known.
+        stopped: Why it stopped, as the end of the sentence "It stopped because …".
+        floor: The difference between `objective` and `bound` that the solver counts as none.
+        edited: Whether it was changed after it was solved, so that `objective` may be outdated.
     """
 
     scenario: Scenario
@@ -67,8 +90,12 @@ class Design(Summarised):
     constraints: Sequence[Constraint] | None = None
     criterion: Objective | None = None
     mse_mismatch: Complex | None = None
+    iterations: int | None = None
+    stopped: str = ""
+    floor: float = 0.0
+    edited: bool = False
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, before: dict[str, Any] | None) -> None:
         _checks.choice("kind", self.kind, KINDS)
         users, square = self.scenario.users, (self.scenario.elements,) * 2
         parts = _checks.array("user_covariances", self.user_covariances, (users, *square), complex)
@@ -82,10 +109,15 @@ class Design(Summarised):
             _checks.store(self, constraints=checked(self.constraints, self.scenario))
         if not isinstance(self.criterion, Objective | None):
             raise TypeError(f"criterion must be None or an objective, got {self.criterion!r:.60}")
+        edits = self._edits(before)
+        if edits and "bound" not in edits and self.bound is not None:
+            _checks.store(self, bound=None, edited=True)
+        _checks.store(self, bound=_believable_bound(self))
+        _checks.store(self, _before=self._values())
 
     @property
     def gap(self) -> float:
-        """How far `objective` is above the proven `bound`, as a fraction of it."""
+        """How far `objective` is above the proven `bound`, as a fraction of it. NaN without one."""
         return _gap(self)
 
     @property
@@ -104,26 +136,29 @@ class Design(Summarised):
             value += f", {self.criterion.meaning}"
         else:
             value += f" ({decibels(self.objective):.2f} dB)"
+        steps = "" if self.iterations is None else f"after {self.iterations:,} iterations, "
         rows = {
             "Size": f"{self.scenario.elements} elements, {len(self.scenario.steering)} angles",
             "Error bound η": f"{self.error_db:g} dB" if model.error else "none",
-            "Objective": value,
+            "Objective": value + (", before the design was edited" if self.edited else ""),
             "Proven gap": "" if self.bound is None else describe_gap(self),
             "Target SINR": listed(self.sinr_db, "dB"),
             label.get(self.kind, "Worst-case SINR"): listed(reached, "dB"),
             "Users' share of power": _shares(self),
             "Constraints": ", ".join(type(rule).__name__ for rule in self.constraints or ()),
             "Solver": self.solver,
+            "Stopped": f"{steps}because {self.stopped}" if self.stopped else "",
         }
         return TITLES[self.kind], {name: text for name, text in rows.items() if text}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Beamformers(Summarised):
+class Beamformers(_Result):
     """Weights to transmit: x = users @ symbols + sensing @ waveform, both of unit power.
 
     `Beamformers(scenario, users, sensing)` wraps weights of your own, so that they can be
-    evaluated and certified.
+    evaluated and certified. A copy with a field changed has no `bound`, and no `objective` either
+    if that depends on the field.
 
     Attributes:
         scenario: The array and users that they are for.
@@ -137,6 +172,8 @@ class Beamformers(Summarised):
         constraints: The further constraints that they were made for.
         mse_mismatch: That of a minimax design, where the search in `certify` also starts.
         matches_pattern: Whether they were made to match the desired pattern.
+        scale: α, the factor on that pattern. It is 1 except with a `LiuObjective`.
+        floor: That of the design, for `cost`.
     """
 
     scenario: Scenario
@@ -150,8 +187,10 @@ class Beamformers(Summarised):
     constraints: Sequence[Constraint] = ()
     mse_mismatch: Complex | None = None
     matches_pattern: bool = True
+    scale: float = 1.0
+    floor: float = 0.0
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, before: dict[str, Any] | None) -> None:
         _checks.instance("scenario", self.scenario, Scenario)
         elements, users = self.scenario.elements, self.scenario.users
         sensing = np.zeros((elements, elements)) if self.sensing is None else self.sensing
@@ -163,6 +202,13 @@ class Beamformers(Summarised):
         )
         if self.sinr_db is not None:
             _checks.store(self, sinr_db=_checks.one_or_each("sinr_db", self.sinr_db, users))
+        edits = self._edits(before)
+        if edits and "bound" not in edits:
+            _checks.store(self, bound=None)
+        if edits & {"scenario", "users", "sensing", "error_db"} and "objective" not in edits:
+            _checks.store(self, objective=None)
+        _checks.store(self, bound=_believable_bound(self))
+        _checks.store(self, _before=self._values())
 
     @property
     def user_covariances(self) -> Complex:
@@ -171,7 +217,7 @@ class Beamformers(Summarised):
 
     @property
     def covariance(self) -> Complex:
-        """(N, N), W_c W_cᴴ + W_s W_sᴴ."""
+        """(N, N), R = W_c W_cᴴ + W_s W_sᴴ, the paper's (5)."""
         return self.users @ self.users.conj().T + self.sensing @ self.sensing.conj().T
 
     @property
@@ -189,26 +235,33 @@ class Beamformers(Summarised):
 Signal = Design | Beamformers
 
 
+def _same(old: Any, new: Any) -> bool:
+    return old is new or np.array_equal(old, new)
+
+
+def _believable_bound(signal: Signal) -> float | None:
+    if signal.objective is None or signal.bound is None:
+        return signal.bound
+    highest = signal.objective + ROUNDING * abs(signal.objective) + signal.floor
+    return signal.bound if signal.bound <= highest else None
+
+
 def _gap(signal: Signal) -> float:
     if signal.objective is None or signal.bound is None:
         return float("nan")
-    difference, negligible, scenario = signal.objective - signal.bound, 0.0, signal.scenario
-    if signal.matches_pattern:
-        sent = float(signal.covariance.trace().real)
-        null = max(EXACT_NULL * sent**2, (NOTHING_SENT * scenario.total_power) ** 2)
-        negligible = EXACT_MATCH * float(scenario.angle_shares @ scenario.desired**2) or null
-    if abs(difference) <= negligible:
+    difference = signal.objective - signal.bound
+    if difference <= signal.floor:
         return 0.0
     return difference / abs(signal.bound) if 0 < abs(signal.bound) < np.inf else np.inf
 
 
 def describe_gap(signal: Signal) -> str:
     """Say how near the optimum the objective is proven to be."""
-    gap = _gap(signal)
-    if np.isnan(gap):
+    if signal.objective is None or signal.bound is None:
         return "with no proven bound"
+    gap = _gap(signal)
     amount = f"{gap:.2%} above" if np.isfinite(gap) else "above"
-    return f"{amount} the proven lower bound of {signal.bound:.5g}"
+    return f"{amount} the proven lower bound of {min(signal.bound, signal.objective):.5g}"
 
 
 def _shares(signal: Signal) -> str:

@@ -10,8 +10,8 @@ from isacbeam._checks import Complex
 from isacbeam.design import limits
 from isacbeam.design.formulation import Formulation
 from isacbeam.design.results import Design
-from isacbeam.design.verification import verify
-from isacbeam.errors import NumericalError, warn
+from isacbeam.design.verification import finite_covariances, verify, warn_of_fault
+from isacbeam.errors import CheckError, NumericalError, warn
 from isacbeam.solvers import choice
 from isacbeam.solvers.problem import Convex, Options, Problem, Solution
 from isacbeam.solvers.progress import progress_bar
@@ -30,16 +30,23 @@ def solve(
         task.model.scenario.require_pattern()
     if tolerance is not None:
         tolerance = _checks.positive("tolerance", tolerance)
-    options, failures = Options(tolerance, start), []
+    options = Options(tolerance, start)
+    failure: NumericalError | None = None
     for name in choice.attempts(task.problem, solver):
+        if isinstance(failure, CheckError):
+            warn_of_fault(failure)
         try:
             solution = run(task, name, options)
             if solution is None:
                 raise limits.refusal(task, solver)
             return _checked(task, solution, name), solution.unfinished
-        except NumericalError as error:
-            failures.append(error)
-    raise failures[0]
+        except CheckError as fault:
+            failure = fault
+        except NumericalError as undecided:  # ordinary: the next solver may decide
+            if failure is None or isinstance(failure, CheckError):
+                failure = undecided
+    assert failure is not None
+    raise failure
 
 
 def run(task: Formulation, solver: str, options: Options) -> Solution | None:
@@ -56,14 +63,15 @@ def run_own(problem: Problem, solver: str, options: Options) -> Solution | None:
 
 
 def _checked(task: Formulation, solution: Solution, solver: str) -> Design:
-    covariance, parts = task.covariances(solution)
-    verify(task, covariance, parts, f'solver="{solver}"')
+    source = f'solver="{solver}"'
+    covariance, parts = finite_covariances(task, solution, source)
+    verify(task, covariance, parts, source)
     model, goal = task.model, task.criterion
     value, bound = task.value(covariance), float(solution.bound * task.unit)
     if not bound <= value + _rounding(task, value, solver):
-        raise NumericalError(
-            f'The lower bound from solver="{solver}", {bound:.6g}, lies above the objective of its '
-            f"own design, {value:.6g}, so its proof is wrong. Try another solver."
+        raise CheckError(
+            f"The lower bound from {source}, {bound:.6g}, lies above the objective of its own "
+            f"design, {value:.6g}, so its proof is wrong."
         )
     return Design(
         model.scenario,
@@ -78,6 +86,9 @@ def _checked(task: Formulation, solution: Solution, solver: str) -> Design:
         bound=min(bound, value),  # they now differ by rounding at most
         constraints=task.constraints,
         criterion=goal,
+        iterations=solution.iterations,
+        stopped=solution.stopped,
+        floor=solution.floor * task.unit,
     )
 
 
@@ -113,10 +124,10 @@ def _run_cvxpy(task: Formulation, solver: str, options: Options) -> Solution | N
     if proof is None:
         bound = 0.0 if problem.objective is None else -np.inf
         return replace(solution, bound=bound, unfinished="CVXPY's solvers give no proof")
-    value = task.value(task.covariances(solution)[0])
+    value = task.value(finite_covariances(task, solution, solver)[0])
     if value - proof.objective * task.unit > _rounding(task, value, solver):
-        raise NumericalError(
+        raise CheckError(
             f"The answer from {solver} is inaccurate: its objective is {value:.6g}, above the "
             f"optimum, which is at most {proof.objective * task.unit:.6g}. {advice}"
         )
-    return replace(solution, bound=proof.bound, unfinished=proof.unfinished)
+    return replace(solution, bound=proof.bound, floor=proof.floor, unfinished=proof.unfinished)

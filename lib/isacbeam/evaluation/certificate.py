@@ -7,7 +7,7 @@ fault in the model on which the design was made.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -51,6 +51,7 @@ class Certificate(Summarised):
             its cap. It is negative if the constraint fails.
         matches_pattern: Whether the signal was made to match the desired pattern. The summary
             shows the MSE only then. Without a desired pattern, both MSEs are NaN.
+        scale: The signal's α. Both MSEs are against α times the desired pattern.
     """
 
     sinr_db: Real
@@ -68,6 +69,7 @@ class Certificate(Summarised):
     constraints: Sequence[Constraint] = ()
     constraint_margin_db: Real = field(default_factory=lambda: np.zeros(0))
     matches_pattern: bool = True
+    scale: float = 1.0
 
     @property
     def passed(self) -> bool:
@@ -81,7 +83,8 @@ class Certificate(Summarised):
     def _summary(self) -> tuple[str, dict[str, str]]:
         where = f"at η = {self.error_db:g} dB" if np.isfinite(self.error_db) else "without error"
         low, high = decibels(np.array([self.mse_lower, self.mse_upper]))
-        mse = {"Worst-case MSE": f"between {low:.2f} and {high:.2f} dB"}
+        against = "" if self.scale == 1 else f", against {self.scale:.4g} times the desired pattern"
+        mse = {"Worst-case MSE": f"between {low:.2f} and {high:.2f} dB{against}"}
         words = {-np.inf: "none", np.inf: "any"}
         power = f"{self.element_power.min():.2%} to {self.element_power.max():.2%} of the allowance"
         if self.power_limit == "total":
@@ -140,8 +143,9 @@ def certify(
     lower, upper = worst_case.envelope(covariance, *_balls(scenario, scenario.steering, error))
     mse_lower, mse_upper, mse_mismatch = np.nan, np.nan, np.zeros_like(scenario.coupling)
     if scenario.has_pattern:
-        mse_lower, mse_mismatch = _worst_mse_found(signal, scenario, error)
-        mse_upper = worst_case.mse_bound(lower, upper, scenario.desired, scenario.angle_weights)
+        scaled = replace(scenario, desired=signal.scale * scenario.desired)
+        mse_lower, mse_mismatch = _worst_mse_found(signal, scaled, error)
+        mse_upper = worst_case.mse_bound(lower, upper, scaled.desired, scenario.angle_weights)
         if np.isclose(mse_upper, mse_lower, rtol=1e-9, atol=0):  # keep rounding from swapping them
             mse_upper = max(mse_upper, mse_lower)
     margins = [_margin_db(covariance, parts, scenario, rule, error) for rule in rules]
@@ -161,6 +165,7 @@ def certify(
         constraints=rules,
         constraint_margin_db=np.array(margins, float),
         matches_pattern=signal.matches_pattern and scenario.has_pattern,
+        scale=signal.scale,
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import isacbeam as ib
-from isacbeam.extras.files import saving
+from isacbeam.extras.files import records, saving
 from isacbeam.extras.files.saving import load_design, save_design
 
 SCENARIO = ib.paper_scenario(elements=4, angles=9)
@@ -19,9 +19,21 @@ def design():
     return ib.robust_design(SCENARIO, sinr_db=[3, 4], error_db=-30)
 
 
+@pytest.fixture(scope="module")
+def weights(design):
+    return ib.beamformers(design)
+
+
+@pytest.fixture(scope="module")
+def content(tmp_path_factory, design, weights):
+    file = tmp_path_factory.mktemp("saved") / "design.npz"
+    save_design(file, design, beamformers=weights)
+    return file.read_bytes()
+
+
 @pytest.fixture
-def path(tmp_path, design):
-    save_design(tmp_path / "design.npz", design)
+def path(tmp_path, content):
+    (tmp_path / "design.npz").write_bytes(content)
     return tmp_path / "design.npz"
 
 
@@ -122,6 +134,7 @@ def test_a_function_is_left_out_but_never_replaced_by_another(tmp_path):
     assert repr(loaded.design) == repr(saved.design)
     with pytest.raises(ValueError, match="a file cannot hold"):
         ib.beamformers(replace(loaded.design, sinr_db=3))
+    assert ib.certify(ib.beamformers(replace(loaded.design, sinr_db=3, criterion=spread))).passed
 
 
 def test_the_filed_certificate_covers_the_designs_constraints(tmp_path, design):
@@ -141,6 +154,39 @@ def test_version_1_file_still_opens():
     assert np.allclose(fresh.worst_sinr_db, loaded.certificate.worst_sinr_db)
 
 
+def as_version_3(path):
+    new = ["design.floor", "beamformers.floor", "beamformers.scale", *saving.SINCE_VERSION_4]
+    rewrite(path, version=3, **dict.fromkeys(new))
+    return load_design(path)
+
+
+@pytest.mark.parametrize("level", [0, 1])
+def test_an_older_file_of_an_exact_match_still_shows_no_gap(tmp_path, level):
+    alone = ib.paper_scenario(elements=4, angles=9, users=0, coupling="none")
+    flat = replace(alone, desired=np.full(9, level), power_limit="equal" if level else "total")
+    save_design(tmp_path / "a.npz", ib.compensated_design(flat, [], solver="direct"))
+    loaded = as_version_3(tmp_path / "a.npz")
+    assert loaded.design.gap == loaded.beamformers.cost == 0 < loaded.design.floor
+    assert loaded.design.iterations is None and "Stopped" not in repr(loaded.design)
+
+
+def test_an_older_file_gives_its_weights_the_designs_scale(tmp_path):
+    design = ib.compensated_design(SCENARIO, 3, objective=ib.LiuObjective(SCENARIO.steering[4]))
+    save_design(tmp_path / "a.npz", design)
+    assert as_version_3(tmp_path / "a.npz").beamformers.scale == design.scale != 1
+
+
+@pytest.mark.parametrize("step", ["_member", "_value"])
+@pytest.mark.parametrize("bug", [KeyError, TypeError, AttributeError])
+def test_a_bug_of_ours_is_not_blamed_on_the_file(path, monkeypatch, step, bug):
+    def fail(*_):
+        raise bug
+
+    monkeypatch.setattr(records, step, fail)
+    with pytest.raises(bug):
+        load_design(path)
+
+
 def test_parts_that_do_not_belong_together_are_refused(path, design):
     before = path.read_bytes()
     other = ib.Beamformers(replace(SCENARIO, total_power=2), SCENARIO.channels.T)
@@ -155,14 +201,14 @@ def test_parts_that_do_not_belong_together_are_refused(path, design):
 
 @pytest.mark.parametrize("failure", [OSError(errno.ENOSPC, "disk full"), KeyboardInterrupt()])
 @pytest.mark.parametrize("step", ["numpy.lib.format.write_array", "os.fsync"])
-def test_failed_write_leaves_the_old_file(path, design, monkeypatch, failure, step):
+def test_failed_write_leaves_the_old_file(path, design, weights, monkeypatch, failure, step):
     def fail(*_, **__):
         raise failure
 
     before = path.read_bytes()
     monkeypatch.setattr(step, fail)
     with pytest.raises(type(failure)):
-        save_design(path, replace(design, solver="another"))
+        save_design(path, replace(design, solver="another"), beamformers=weights)
     assert path.read_bytes() == before
     assert list(path.parent.iterdir()) == [path]
 
@@ -187,7 +233,9 @@ def test_bad_destinations(tmp_path, design):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"version": 4}, "version 4.*upgrade"),
+        ({"version": 5}, "version 5.*upgrade"),
+        ({"design.stopped": None}, "lacks 'design.stopped'"),
+        ({"count.design.constraints": "two"}, "lacks 'design.constraints'"),
         ({"count.design.constraints": None}, "lacks 'design.constraints'"),
         ({"count.design.constraints": 1}, "lacks 'design.constraints.0'"),
         ({"format": None}, "not written by save_design"),

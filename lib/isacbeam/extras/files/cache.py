@@ -7,7 +7,6 @@ from dataclasses import is_dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
-from zipfile import BadZipFile
 
 import numpy as np
 
@@ -46,16 +45,18 @@ class Cache:
         self, point: Mapping[str, Any]
     ) -> tuple[Design | None, float | None, tuple[Warning, ...]] | None:
         """Return what `store` was given, or None if the entry is missing or damaged."""
-        path = self._path(point)
         try:
-            with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
-                values = records.unpacked(stored)
-        except (OSError, ValueError, EOFError, BadZipFile):
+            with self._path(point).open("rb") as file:
+                values = records.read(file)
+            design = None
+            if "max_sinr_db" not in values:
+                design = records.build(Design, values, "design", scenario=point["scenario"])
+        except (OSError, records.DamagedError):
+            return None
+        if "warnings" not in values:
             return None
         heard = tuple(DesignWarning(str(message)) for message in values["warnings"])
-        if "max_sinr_db" in values:
-            return None, values["max_sinr_db"], heard
-        return records.build(Design, values, "design", scenario=point["scenario"]), None, heard
+        return design, values.get("max_sinr_db"), heard
 
     def store(
         self,

@@ -4,7 +4,6 @@ The file is a NumPy .npz archive of plain arrays, named "part.field" after the d
 `records` for what is nested. Nothing is pickled.
 """
 
-import io
 import os
 import zipfile
 from dataclasses import dataclass
@@ -22,7 +21,7 @@ from isacbeam.extras.files.atomic import replacing
 from isacbeam.scenario import Scenario
 
 FORMAT = "isacbeam design"
-VERSION = 3
+VERSION = 4
 SINCE_VERSION_2 = {
     "scenario.power_limit": "equal",
     "scenario.angle_weights": None,
@@ -40,6 +39,16 @@ SINCE_VERSION_2 = {
 """What a file of version 1 implies."""
 SINCE_VERSION_3 = {"beamformers.matches_pattern": True, "certificate.matches_pattern": True}
 """What one of version 2 does. Version 3 also has more objectives, and may have no pattern."""
+SINCE_VERSION_4 = {
+    "design.iterations": None,
+    "design.stopped": "",
+    "design.edited": False,
+    "certificate.scale": 1.0,
+}
+"""What one of version 3 does, besides that which `_implied_by_version_3` works out."""
+OLD_FLOOR, OLD_NULL_FLOOR, OLD_NOTHING_SENT = 1e-9, 1e-15, 1e-30
+"""The matching error that counted as none before version 4: a share of the desired pattern's mean
+square or, where that is zero, of the power squared. Under the last share, no power was sent."""
 # A design for 256 elements, 1,000 angles and 4 users takes 17 MB.
 MAX_BYTES = 2**30
 
@@ -120,8 +129,8 @@ def load_design(path: str | os.PathLike[str]) -> SavedDesign:
     """
     with Path(path).expanduser().open("rb") as file:
         try:
-            values = _read(file)
-        except Exception as error:  # damage surfaces as a dozen types from zipfile and NumPy
+            values = records.read(file, MAX_BYTES)
+        except records.DamagedError as error:
             raise ValueError(f"{path}: not a design file, or a damaged one ({error})") from None
     if str(values.get("format")) != FORMAT:
         raise ValueError(f"{path}: this archive was not written by save_design")
@@ -131,6 +140,8 @@ def load_design(path: str | os.PathLike[str]) -> SavedDesign:
             f"{path}: the file has format version {version}, and this isacbeam reads up to "
             f"version {VERSION}; upgrade isacbeam"
         )
+    if version in ("1", "2", "3"):
+        values = SINCE_VERSION_4 | values
     if version in ("1", "2"):
         values = SINCE_VERSION_3 | values
     if version == "1":
@@ -139,15 +150,28 @@ def load_design(path: str | os.PathLike[str]) -> SavedDesign:
             values["design.constraints"] = ()
     try:
         scenario = records.build(Scenario, values, "scenario")
+        if version in ("1", "2", "3"):
+            values = _implied_by_version_3(values, scenario) | values
         return SavedDesign(
             records.build(Design, values, "design", scenario=scenario),
             records.build(Beamformers, values, "beamformers", scenario=scenario),
             records.build(Certificate, values, "certificate"),
         )
-    except KeyError as error:
-        raise ValueError(f"{path}: the file is damaged: it lacks {error}") from None
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{path}: the file is damaged: {error}") from None
+    except records.DamagedError as error:
+        raise ValueError(f"{path}: the file is damaged: {error}") from error
+
+
+def _implied_by_version_3(values: dict[str, Any], scenario: Scenario) -> dict[str, Any]:
+    """Return the weights' scale, and the floors with which an older file shows its own gaps."""
+    design = records.build(Design, values, "design", scenario=scenario, floor=0.0)
+    floor = 0.0
+    if design.matches_pattern:
+        sent = float(design.covariance.trace().real)
+        null = max(OLD_NULL_FLOOR * sent**2, (OLD_NOTHING_SENT * scenario.total_power) ** 2)
+        floor = OLD_FLOOR * float(scenario.angle_shares @ scenario.desired**2) or null
+    own = str(values.get("beamformers.method")) == "given"
+    scale = 1.0 if own else design.scale
+    return {"design.floor": floor, "beamformers.floor": floor, "beamformers.scale": scale}
 
 
 def _check_certificate(certificate: Certificate, beams: Beamformers) -> None:
@@ -176,15 +200,3 @@ def _check_certificate(certificate: Certificate, beams: Beamformers) -> None:
 def _same(first: Any, second: Any) -> bool:
     ours, theirs = records.flatten(first, ""), records.flatten(second, "")
     return all(np.array_equal(value, theirs[name]) for name, value in ours.items())
-
-
-def _read(file: io.BufferedReader) -> dict[str, Any]:
-    arrays = {}
-    with zipfile.ZipFile(file) as archive:
-        if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-            raise ValueError(f"it unpacks to more than {MAX_BYTES / 2**30:g} GiB")
-        for name in archive.namelist():
-            # Read whole, so that its checksum is tested before any of it is believed.
-            array = np.lib.format.read_array(io.BytesIO(archive.read(name)), allow_pickle=False)
-            arrays[name.removesuffix(".npy")] = array
-    return records.unpacked(arrays)

@@ -71,13 +71,22 @@ def minimax_design(
         tolerance: The gap between the two, relative to the bound, at which to stop. It also stops
             when the gap no longer closes, which can leave several percent for a very large ε or
             beyond about 30 elements. Such an array also takes minutes.
+
+    Returns:
+        A `Design`, whose `iterations` are the direct solver's in all the rounds.
+
+    Example:
+        >>> scenario = ib.paper_scenario(elements=4, angles=9)
+        >>> design = ib.minimax_design(scenario, 3, -30, tolerance=0.1)
+        >>> design.bound <= design.objective <= 1.1 * design.bound
+        True
     """
     tolerance = _checks.positive("tolerance", tolerance)
     task = Formulation(Model(scenario, "minimax", error_db), sinr_db, constraints)
     with allow_progress(progress):
         design = _cutting_set(task, tolerance)
     far = design.gap > tolerance + WIDE_GAP
-    advice.review(task, design, "new errors no longer narrowed the gap" if far else "")
+    advice.review(task, design, "direct", design.stopped if far else "")
     return design
 
 
@@ -85,30 +94,48 @@ def _cutting_set(task: Formulation, tolerance: float) -> Design:
     model, scenario = task.model, task.model.scenario
     design, _ = solving.solve(task, "direct", START_TOLERANCE)
     rng, cuts = np.random.default_rng(0), np.zeros((1, *scenario.coupling.shape), complex)
-    best, bound, gaps = replace(design, objective=np.inf), 0.0, []
+    best, bound, gaps = design, 0.0, []
+    lowest, iterations, floor = np.inf, 0, design.floor
     while True:
         with one_thread():
             # Worst first, so that the cuts which hold the design in place are the ones kept.
             _, cuts = worst_mismatches(design.covariance, scenario, model.error, cuts, steps=0)
             worst, found = _search(model, design.covariance, cuts[:NEW_CUTS], rng)
-        if worst < best.objective:
-            best = replace(design, objective=worst, mse_mismatch=found[0].copy())
-        gaps.append(best.objective - bound)
-        stalled = len(gaps) > STALL_ROUNDS and gaps[-1] > STALL_RATIO * gaps[-STALL_ROUNDS]
-        if gaps[-1] <= tolerance * bound or stalled or len(gaps) > MAX_ROUNDS:
+        iterations += design.iterations or 0
+        if worst < lowest:
+            best, lowest, mismatch = design, worst, found[0]
+        gaps.append(lowest - bound)
+        if stopped := _reason_to_stop(gaps, tolerance * bound):
             break
         cuts = np.concatenate([found, cuts])[:MAX_CUTS]
         finite = Formulation(model, task.sinr_db, task.constraints, _LargestMse(cuts))
-        accuracy = min(ROUND_OF_GAP * gaps[-1] / best.objective, LOOSEST_ROUND)
+        accuracy = min(ROUND_OF_GAP * gaps[-1] / lowest, LOOSEST_ROUND)
         accuracy = max(accuracy, ROUND_OF_TOLERANCE * tolerance)
         design, _ = solving.solve(finite, "direct", accuracy, starting_weights(design, model))
         bound = max(bound, design.bound or 0.0)
-    if best.objective < bound:  # the search had missed a Δ that later rounds found
+    if lowest < bound:  # the search had missed a Δ that later rounds found
         harms, worst_first = worst_mismatches(best.covariance, scenario, model.error, cuts)
-        best = replace(best, objective=float(harms[0]), mse_mismatch=worst_first[0].copy())
-    if best.objective < bound * (1 - solving.ROUNDING[0]):
+        lowest, mismatch = float(harms[0]), worst_first[0]
+    if lowest < bound * (1 - solving.ROUNDING[0]):
         raise NumericalError("The search for the worst error fell short of the proven bound.")
-    return replace(best, bound=min(bound, best.objective), criterion=None)
+    return replace(
+        replace(best, bound=None),  # that round's bound was for another objective
+        objective=lowest,
+        bound=min(bound, lowest),
+        criterion=None,
+        mse_mismatch=mismatch.copy(),
+        iterations=iterations,
+        stopped=stopped,
+        floor=floor,
+    )
+
+
+def _reason_to_stop(gaps: list[float], allowed: float) -> str | None:
+    if gaps[-1] <= allowed:
+        return "it reached its tolerance"
+    if len(gaps) > STALL_ROUNDS and gaps[-1] > STALL_RATIO * gaps[-STALL_ROUNDS]:
+        return "new errors no longer narrowed the gap"
+    return "it had used all its rounds" if len(gaps) > MAX_ROUNDS else None
 
 
 @dataclass(frozen=True, eq=False)
