@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import isacbeam as ib
+from isacbeam.design import rank_one
 from isacbeam.solvers import direct, structured
 
 SMALL = ib.paper_scenario(elements=6, angles=31)
@@ -60,6 +61,25 @@ def test_on_a_large_problem_the_penalty_comes_last(awkward, monkeypatch):
     assert ib.beamformers(awkward).method == "direct"
     monkeypatch.setattr(direct, "solve", lambda *_, **__: None)
     assert ib.beamformers(awkward).method == "penalty"
+
+
+@pytest.fixture(scope="module")
+def pricey():
+    """A design for which one beam costs more than 10%, at this target and at lower ones."""
+    return ib.robust_design(ib.paper_scenario(elements=5, users=1, angles=9), 5, -6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("second_start", ["agrees", "finds nothing"])
+def test_the_penalty_runs_only_if_a_second_start_leaves_doubt(pricey, monkeypatch, second_start):
+    tried, solve = [], direct.solve
+    monkeypatch.setattr(rank_one, "penalty", lambda *_: tried.append("penalty"))
+    if second_start == "finds nothing":
+        monkeypatch.setattr(direct, "solve", lambda p, o: None if o.start is None else solve(p, o))
+    with pytest.warns(ib.DesignWarning, match="has a price here") as caught:
+        beams = ib.beamformers(pricey)
+    assert beams.method == "direct" and tried == ["penalty"] * (second_start != "agrees")
+    assert "sinr_db" not in str(caught[0].message)  # a lower target need not remove the price
 
 
 def test_failure_is_reported(awkward, monkeypatch):

@@ -103,3 +103,14 @@ def test_a_fault_in_the_designs_model_is_caught(monkeypatch, fault, victim):
     assert not ib.certify(ib.robust_design(scenario, **terms)).passed
     again = ib.certify(sound)
     assert (again.max_error_db, again.mse_upper) == (right.max_error_db, right.mse_upper)
+
+
+def test_a_free_scale_is_respected():
+    faint = ib.paper_scenario(elements=4, angles=9, users=1)
+    faint = replace(faint, desired=100 * faint.desired)
+    design = ib.compensated_design(faint, 3, objective=ib.LiuObjective(faint.steering[4]))
+    for signal in design, ib.beamformers(design):
+        found = ib.certify(signal)
+        assert found.scale == pytest.approx(design.scale) and design.scale < 0.02
+        assert [found.mse_lower, found.mse_upper] == pytest.approx([design.objective] * 2)
+        assert "times the desired pattern" in repr(found)
