@@ -84,7 +84,7 @@ def test_a_design_tells_how_its_solver_ended(monkeypatch, solver):
     monkeypatch.setattr(module, "solve", lambda *given: seen.append(solve(*given)) or seen[0])
     found = ib.compensated_design(SMALL, 8, solver=solver)
     assert found.iterations == seen[0].iterations > 0
-    assert f"after {found.iterations} iterations, because it reached its tolerance" in repr(found)
+    assert f"after {found.iterations} iterations because it reached its tolerance" in repr(found)
 
 
 @pytest.mark.parametrize("solver", ["structured", "direct"])

@@ -71,7 +71,8 @@ class Design(_Result):
             warns if it has to change the covariances.
         criterion: What was passed as `objective=`. None is the paper's matching error.
         mse_mismatch: (N, N) for a minimax design, the Δ that gives `objective`.
-        iterations: How many the solver took. None if that is not known.
+        iterations: How many the solver took, or None if that is not known. The direct solver
+            counts the evaluations of its Lagrangian.
         stopped: Why it stopped, as the end of the sentence "It stopped because …".
         floor: The difference between `objective` and `bound` that the solver counts as none.
         edited: Whether it was changed after it was solved, so that `objective` may be outdated.
@@ -136,7 +137,9 @@ class Design(_Result):
             value += f", {self.criterion.meaning}"
         else:
             value += f" ({decibels(self.objective):.2f} dB)"
-        steps = "" if self.iterations is None else f"after {self.iterations:,} iterations, "
+        ending = ""
+        if self.iterations is not None:
+            ending = f", which stopped after {self.iterations:,} iterations because {self.stopped}"
         rows = {
             "Size": f"{self.scenario.elements} elements, {len(self.scenario.steering)} angles",
             "Error bound η": f"{self.error_db:g} dB" if model.error else "none",
@@ -146,8 +149,7 @@ class Design(_Result):
             label.get(self.kind, "Worst-case SINR"): listed(reached, "dB"),
             "Users' share of power": _shares(self),
             "Constraints": ", ".join(type(rule).__name__ for rule in self.constraints or ()),
-            "Solver": self.solver,
-            "Stopped": f"{steps}because {self.stopped}" if self.stopped else "",
+            "Solver": self.solver + ending,
         }
         return TITLES[self.kind], {name: text for name, text in rows.items() if text}
 

@@ -167,7 +167,7 @@ def test_an_older_file_of_an_exact_match_still_shows_no_gap(tmp_path, level):
     save_design(tmp_path / "a.npz", ib.compensated_design(flat, [], solver="direct"))
     loaded = as_version_3(tmp_path / "a.npz")
     assert loaded.design.gap == loaded.beamformers.cost == 0 < loaded.design.floor
-    assert loaded.design.iterations is None and "Stopped" not in repr(loaded.design)
+    assert loaded.design.iterations is None and "stopped" not in repr(loaded.design)
 
 
 def test_an_older_file_gives_its_weights_the_designs_scale(tmp_path):
