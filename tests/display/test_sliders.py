@@ -1,6 +1,8 @@
 """Both slider views. tests/site moves them on the site and in JupyterLab."""
 
 import sys
+import threading
+from importlib import import_module
 
 import numpy as np
 import pytest
@@ -24,6 +26,11 @@ CONTROLS = {
     "height": show.Slider(HOSTILE, [1, 2, 3], unit="dB", start=2.2),
     "width": show.Slider("Width", [10, 40], unit="°"),
 }
+
+
+def settle():
+    """Wait until the live views have nothing left to compute."""
+    import_module("isacbeam.display.live")._WORKER.submit(int).result()
 
 
 @pytest.fixture
@@ -61,6 +68,11 @@ def test_precomputed_view_marks_an_infeasible_setting_and_keeps_text_as_text(pag
     view.locator("input").first.fill("2")
     assert view.get_by_role("status").inner_text() == "Infeasible. Too high."
     assert view.locator(".drawing *").count() == 0
+    badge = "(panel) => getComputedStyle(panel, '::after')"
+    assert view.locator(".panel").evaluate(f"{badge}.content") == '"Infeasible"'
+    # In the plot's own cell it covers no label.
+    plot = view.locator(".plot").evaluate("(plot) => getComputedStyle(plot).gridArea")
+    assert view.locator(".panel").evaluate(f"{badge}.gridArea") == plot != "auto"
 
 
 def test_precomputed_view_refuses_what_it_cannot_draw_or_carry(shown):
@@ -87,10 +99,37 @@ def test_live_view_redraws_and_dims_the_old_picture_at_an_infeasible_setting(sho
     height, width, status, picture = shown[0].children
     first = picture.value
     width.value = 1
+    settle()
+    assert "Width: 40°" in picture.value and "<script" not in picture.value
     assert "2 by 40 &lt;/script&gt;" in status.value
     assert picture.value != first and "opacity" not in picture.value
     height.value = 2
+    settle()
     assert "Infeasible. Too high." in status.value and "opacity" in picture.value
+
+
+def test_live_view_computes_only_the_newest_setting_and_never_shows_an_older_one(shown):
+    calls, started, release = [], threading.Event(), threading.Event()
+
+    def slow(ax, step):
+        calls.append(step)
+        if step == 1:
+            started.set()
+            assert release.wait(60)
+        return f"Step {step}."
+
+    show.live(slow, {"step": show.Slider("Step", range(5))}, alt="Nothing")
+    slider, status, picture = shown[0].children
+    said = []
+    status.observe(lambda change: said.append(change.new), names="value")
+    slider.value = 1
+    assert started.wait(60)
+    for slider.value in (2, 3, 4):
+        assert "Computing…" in status.value and "opacity" in picture.value
+    release.set()
+    settle()
+    assert calls == [0, 1, 4]
+    assert len(said) == 2 and "Step 4." in said[1] and "opacity" not in picture.value
 
 
 def test_live_view_without_ipywidgets_says_what_to_install_and_goes_on(shown, monkeypatch):
@@ -105,7 +144,7 @@ def test_a_view_without_jupyter_says_what_to_install(monkeypatch):
         show.sliders(draw, CONTROLS, caption="c", alt="a")
 
 
-def test_live_view_reports_a_breakdown_and_does_not_hide_a_mistake(shown):
+def test_live_view_reports_a_breakdown_and_does_not_hide_a_mistake(shown, caplog):
     def fail(ax, error):
         if error:
             raise error("No luck.")
@@ -114,6 +153,8 @@ def test_live_view_reports_a_breakdown_and_does_not_hide_a_mistake(shown):
     show.live(fail, controls, alt="Nothing")
     slider, status, _ = shown[0].children
     slider.value = 1
-    assert "This setting failed: No luck." in status.value
-    with pytest.raises(KeyError):
-        slider.value = 2
+    settle()
+    assert "This setting failed: No luck." in status.value and not caplog.records
+    slider.value = 2
+    settle()
+    assert "This setting failed" in status.value and "KeyError: 'No luck.'" in caplog.text

@@ -22,6 +22,7 @@ SETTINGS = {
 }
 SOLVING = """
 import pathlib, time
+import ipywidgets
 import isacbeam as ib
 from isacbeam import display as show
 
@@ -36,8 +37,25 @@ def draw(ax, sinr_db):
     show.plot_pattern(ax, scenario.angles_deg, ib.beampattern(design))
     return f"Solved for {sinr_db} dB."
 
+sliders = []
+ipywidgets.Widget.on_widget_constructed(
+    lambda widget: isinstance(widget, ipywidgets.SelectionSlider) and sliders.append(widget)
+)
 show.live(draw, {"sinr_db": show.Slider("Target", [0, 1, 2, 3, 60])}, alt="A beampattern")
 """
+# Runs code in the notebook's kernel, and gives "ok" or "error", or "frozen" if it does not answer.
+RUN = """(code) => Promise.race([
+  jupyterapp.shell.currentWidget.sessionContext.session.kernel
+    .requestExecute({ code, stop_on_error: false }).done.then((reply) => reply.content.status),
+  new Promise((resolve) => setTimeout(resolve, 5000, "frozen")),
+])"""
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE_MS / 1000
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
 
 
 @pytest.fixture(scope="module")
@@ -131,13 +149,14 @@ def test_every_slider_of_a_chapter_changes_its_figure(lab, name):
 
         expect(page.locator(".jp-RenderedMarkdown figure img").first).to_be_visible()
         assert page.locator("mjx-merror").count() == 0
+        assert page.locator("a[href*='lab.html']").count() == 0
         solutions = page.locator(".jp-Cell:has(h4:text-matches('^Solution')) + .jp-Cell")
         assert solutions.count() >= 2
         for solution in solutions.all():
             expect(solution).to_be_hidden()
 
 
-def test_a_slider_solves_on_release_shows_it_is_busy_and_explains_infeasibility(lab, folder):
+def test_a_slider_solves_only_its_newest_setting_and_explains_infeasibility(lab, folder):
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
     notebook = new_notebook(cells=[new_code_cell(SOLVING)], metadata=kernel)
     nbformat.write(notebook, folder / "solving.ipynb")
@@ -158,3 +177,17 @@ def test_a_slider_solves_on_release_shows_it_is_busy_and_explains_infeasibility(
 
         handle.press("ArrowRight")
         expect(status).to_contain_text("The highest common SINR is", timeout=PATIENCE_MS)
+
+        # While 3 dB is being solved, the kernel still answers, and 2 dB is passed over.
+        (folder / "hold").touch()
+        handle.press("ArrowLeft")
+        wait_until(lambda: len((folder / "calls.txt").read_text().split()) == 4)
+        handle.press("ArrowLeft")
+        handle.press("ArrowLeft")
+        wait_until(lambda: page.evaluate(RUN, "assert sliders[0].value == 1") == "ok")
+        expect(status).to_have_text("Computing…")
+        expect(page.locator(".isacbeam-live img")).to_have_css("opacity", "0.25")
+        (folder / "hold").unlink()
+        expect(status).to_have_text("Solved for 1 dB.", timeout=PATIENCE_MS)
+        expect(page.locator(".isacbeam-live")).to_contain_text("Target: 1")
+        assert (folder / "calls.txt").read_text().split() == ["0", "3", "60", "3", "1"]

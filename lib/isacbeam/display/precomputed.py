@@ -21,9 +21,9 @@ def sliders(
 ) -> None:
     """Call ``draw(axes, **setting)`` at every setting, and show the drawings under sliders.
 
-    The arguments are those of ``live``, so one function serves both. The result is plain HTML
-    that needs no kernel. All settings share their axis limits. `draw` may use lines, markers,
-    patches, fills, contours and text; `caption` and all labels are plain text.
+    The arguments are those of ``live``, so one function serves both. It shows plain HTML that
+    needs no kernel, and returns nothing. All settings share their axis limits. `draw` may use
+    lines, markers, patches, fills, contours and text; `caption` and all labels are plain text.
     """
     # All settings are drawn on the same axes, so that the automatic limits hold every one.
     figure = blank_figure(panels)
@@ -65,8 +65,9 @@ def sliders(
     inputs = "".join(
         f"<label><span>{html.escape(slider.label)}</span>"
         f'<input type="range" min="0" max="{len(slider.values) - 1}" value="{slider.index}" '
-        f'aria-label="{html.escape(slider.label)}" autocomplete="off"><b></b></label>'
-        for slider in controls.values()
+        f'name="{html.escape(name)}" aria-label="{html.escape(slider.label)}" autocomplete="off">'
+        "<b></b></label>"
+        for name, slider in controls.items()
     )
     assets = files(__package__)
     publish(
