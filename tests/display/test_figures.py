@@ -24,8 +24,10 @@ def figure():
     return figure
 
 
-def rows_of(figure, folder):
-    with show.save_figure(figure, folder / "figure")[1].open(encoding="utf-8-sig") as file:
+def rows_of(figure, folder, **options):
+    with show.save_figure(figure, folder / "figure", **options)[1].open(
+        encoding="utf-8-sig"
+    ) as file:
         return list(csv.DictReader(file))
 
 
@@ -92,6 +94,31 @@ def test_csv_holds_the_plotted_numbers_and_no_formula(figure, tmp_path):
     assert points["hidden"] == (7, 8) and points["bar"] == (3, -4)
     assert points["'=1+1"] == pytest.approx((1.5, np.nan), nan_ok=True)
     assert {(row["x_label"], row["y_label"]) for row in rows} == {("Γ (dB)", "MSE (dB)")}
+
+
+def test_csv_spells_tex_plainly_and_adds_what_is_not_plotted(figure, tmp_path):
+    axes = figure.axes[0]
+    axes.set(title=r"(a) $\tilde\eta = -12$ dB", xlabel=r"$\Gamma_{\mathrm{e}}$, $\hat{\lambda}$")
+    axes.set_ylabel(r"$\frac{1}{2}$")
+    rows = rows_of(figure, tmp_path, csv_columns={"Γ": {"Robust (P3′)": [4, 6]}})
+    labels = [rows[0][column] for column in ("panel", "x_label", "y_label")]
+    assert labels == ["(a) η̃ = -12 dB", "Γ_e, λ̂", r"$\frac{1}{2}$"]
+    assert [row["Γ"] for row in rows] == ["", "", "", "", "4", "6", "", ""]
+    for wrong, cause in ({"Robust (P3′)": [4]}, "2 numbers"), ({"P3": [4, 6]}, "lacks: .'P3'"):
+        with pytest.raises(ValueError, match=cause):
+            rows_of(figure, tmp_path, csv_columns={"Γ": wrong})
+
+
+def test_a_drawing_without_axes_offers_no_csv(figure, shown):
+    figure.axes[0].axis("off")
+    show.figure(figure, caption="A sketch.", alt="A sketch", download="sketch")
+    assert re.findall('download="(.*?)"', shown[1]["text/html"]) == ["sketch.pdf"]
+
+
+def test_a_rounded_zero_has_no_sign(shown):
+    assert show.minus(-0.04, ".1f") == "0.0"
+    show.text("-0.0 dB, -0, -0.05, -0.001, 1e-05 and -0.00.")
+    assert shown[0]["text/markdown"] == "0.0 dB, 0, −0.05, −0.001, 1e−05 and 0.00."
 
 
 def test_legend_lists_a_label_once_and_fits_a_narrow_figure():

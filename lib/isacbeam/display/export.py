@@ -4,7 +4,9 @@ import copy
 import csv
 import io
 import os
-from collections.abc import Iterator
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -22,21 +24,36 @@ from isacbeam.display.style import fit_legend
 
 _WIDTH_INCHES = {1: 3.5, 2: 7.16}
 _FONT_POINTS = 8
+# TeX's names for what plain text can hold. Unicode spells lambda without its b.
+_SYMBOLS = {
+    name.capitalize() if letter.isupper() else name: letter
+    for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
+    for name in [unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")]
+} | {"varepsilon": "ε", "varphi": "φ", "times": "×", "pm": "±", "le": "≤", "ge": "≥", ",": " "}
+_SYMBOLS |= dict.fromkeys(["mathrm", "mathbf", "mathcal", "boldsymbol", "text"], "")
+_ACCENTS = {"tilde": "\u0303", "hat": "\u0302", "bar": "\u0304"}
+
+CsvColumns = Mapping[str, Mapping[str, Sequence[float]]]
 
 
 def save_figure(
-    figure: Figure, path: str | os.PathLike[str], *, columns: int = 1
+    figure: Figure,
+    path: str | os.PathLike[str],
+    *,
+    columns: int = 1,
+    csv_columns: CsvColumns | None = None,
 ) -> tuple[Path, Path]:
     """Write `path`.pdf, one or two IEEE `columns` wide, and `path`.csv. Return both paths.
 
     The PDF is 3.5 or 7.16 inches wide, with 8-point embedded TrueType text. The CSV has one row
     per plotted point: panel, series, x_label, x, y_label, y, and value (the colour of a 2-D
     plot's cell). A shaded band gives its outline. `figure` itself is left as it is.
+    `csv_columns` adds what is not plotted, as ``{heading: {series: one number for each point}}``.
     """
     stem = Path(path)
     if stem.suffix.lower() in (".pdf", ".csv"):
         stem = stem.with_suffix("")
-    pdf, table = as_pdf(figure, columns), as_csv(figure)
+    pdf, table = as_pdf(figure, columns), as_csv(figure, csv_columns or {})
     stem.parent.mkdir(parents=True, exist_ok=True)
     paths = Path(f"{stem}.pdf"), Path(f"{stem}.csv")
     paths[0].write_bytes(pdf)
@@ -84,11 +101,13 @@ def close(figure: Figure) -> None:
         plt.close(figure)
 
 
-def as_csv(figure: Figure) -> bytes:
+def as_csv(figure: Figure, extra: CsvColumns) -> bytes:
     """Tabulate what `figure` plots. The byte-order mark lets spreadsheets read Greek labels."""
     buffer = io.StringIO()
     writer = csv.writer(buffer)
-    writer.writerow(["panel", "series", "x_label", "x", "y_label", "y", "value"])
+    header = ["panel", "series", "x_label", "x", "y_label", "y", "value", *map(_as_text, extra)]
+    writer.writerow(header)
+    unused = {name for column in extra.values() for name in column}
     panels = [axes for axes in figure.axes if axes.get_label() != "<colorbar>"]
     for number, axes in enumerate(panels, 1):
         panel = _as_text(axes.get_title() or axes.get_title("left") or str(number))
@@ -100,8 +119,16 @@ def as_csv(figure: Figure) -> bytes:
         for index, (label, points) in enumerate(_series(axes), 1):
             unnamed = label.startswith(("_child", "_container"))
             name = f"series {index}" if unnamed else label.lstrip("_")
-            for x, y, *value in np.ma.filled(points, np.nan).tolist():
-                writer.writerow([panel, _as_text(name), x_label, x, y_label, y, *(value or [""])])
+            rows = np.ma.filled(points, np.nan).tolist()
+            added = [column.get(name, [""] * len(rows)) for column in extra.values()]
+            if any(len(column) != len(rows) for column in added):
+                raise ValueError(f"csv_columns must give {name!r} {len(rows)} numbers")
+            unused.discard(name)
+            start = [panel, _as_text(name), x_label]
+            for (x, y, *value), *more in zip(rows, *added, strict=True):
+                writer.writerow([*start, x, y_label, y, *(value or [""]), *more])
+    if unused:
+        raise ValueError(f"csv_columns names series that the figure lacks: {sorted(unused)}")
     return buffer.getvalue().encode("utf-8-sig")
 
 
@@ -131,6 +158,17 @@ def _series(axes: Axes) -> Iterator[tuple[str, ArrayLike]]:
             yield from ((label, path.vertices) for path in item.get_paths())
 
 
+def _without_tex(formula: re.Match[str]) -> str:
+    """Spell a formula in plain text, or leave it whole if it has no such spelling."""
+    plain = re.sub(
+        r"\\([a-zA-Z]+|,)", lambda name: _SYMBOLS.get(name[1], name[0] + " "), formula[1]
+    )
+    for name, accent in _ACCENTS.items():
+        plain = re.sub(rf"\\{name}[ {{]+(\w)", rf"\1{accent}", plain)
+    return formula[0] if "\\" in plain else re.sub("[{}]", "", plain).strip()
+
+
 def _as_text(label: str) -> str:
-    """Keep a spreadsheet from running a label as a formula."""
+    """Spell a label without TeX, and keep a spreadsheet from running it as a formula."""
+    label = re.sub(r"(?<!\\)\$(.+?)\$", _without_tex, label)
     return f"'{label}" if label.lstrip().startswith(("=", "+", "-", "@")) else label

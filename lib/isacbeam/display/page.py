@@ -9,19 +9,26 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from isacbeam._summary import minus
-from isacbeam.display.export import as_csv, as_pdf, close
+from isacbeam.display.export import CsvColumns, as_csv, as_pdf, close
+from isacbeam.display.signs import minus
 
 _PIXELS_PER_INCH = 100
 
 
 def figure(
-    figure: Figure, *, caption: str, alt: str, download: str | None = None, columns: int = 1
+    figure: Figure,
+    *,
+    caption: str,
+    alt: str,
+    download: str | None = None,
+    columns: int = 1,
+    csv_columns: CsvColumns | None = None,
 ) -> None:
     """Show `figure` with a Markdown `caption`, and plain `alt` text for those who cannot see it.
 
     With a file name in `download`, links follow to what ``save_figure`` writes: a PDF that is
-    one or two IEEE `columns` wide, and the data as CSV.
+    one or two IEEE `columns` wide, and the data as CSV, with any `csv_columns`. A drawing
+    without axes has no data to offer. Returns nothing.
     """
     if not caption.strip() or not alt.strip():
         raise ValueError("caption and alt must not be empty")
@@ -31,18 +38,18 @@ def figure(
     if download is not None:
         name = html.escape(download)
         pdf = _address("application/pdf", as_pdf(figure, columns))
-        data = _address("text/csv", as_csv(figure))
-        publish(
-            "text/html",
-            f'<p class="isacbeam-note">Download: <a download="{name}.pdf" href="{pdf}">PDF at IEEE '
-            f'column width</a> · <a download="{name}.csv" href="{data}">data as CSV</a></p>',
-        )
+        links = f'<a download="{name}.pdf" href="{pdf}">PDF at IEEE column width</a>'
+        if any(axes.axison for axes in figure.axes):
+            data = _address("text/csv", as_csv(figure, csv_columns or {}))
+            links += f' · <a download="{name}.csv" href="{data}">data as CSV</a>'
+        publish("text/html", f'<p class="isacbeam-note">Download: {links}</p>')
 
 
 def text(markdown: str) -> None:
     """Show Markdown prose, usually an f-string that holds numbers from the run.
 
     Pass anything that a user supplied, such as a file name, through ``escape`` first.
+    Returns nothing.
     """
     # A formatted number brings a hyphen. Make it a minus sign, but leave code and TeX alone.
     pieces = re.split(r"(?s)(`+.*?`+|\$+.*?\$+|<[^>]*>)", markdown.strip())
@@ -58,7 +65,7 @@ def escape(value: object) -> str:
 def table(
     header: Sequence[str], rows: Iterable[Sequence[object]], *, caption: str | None = None
 ) -> None:
-    """Show a small table of plain text. Floats get four significant digits, and None a dash."""
+    """Show a small table of plain text, and return nothing. Floats get 4 digits, None a dash."""
     lines = ["<tr>" + "".join(f'<th scope="col">{_cell(name)}</th>' for name in header) + "</tr>"]
     for row in rows:
         if len(row) != len(header):

@@ -14,7 +14,7 @@ from isacbeam.display.style import decibels
 
 
 def plot_pattern(axes: Axes, angles_deg: ArrayLike, pattern: ArrayLike, **line: Any) -> None:
-    """Draw a linear power `pattern` (M,) in decibels. Keywords go to ``Axes.plot``."""
+    """Draw a linear power `pattern` (M,) in dB; return nothing. Keywords go to ``Axes.plot``."""
     angles = _checks.array("angles_deg", angles_deg, (None,))
     axes.plot(angles, decibels(_checks.array("pattern", pattern, angles.shape)), **line)
     axes.set(xlabel="Angle θ (degrees)", ylabel="Beampattern (dB)", xmargin=0)
@@ -31,7 +31,7 @@ def plot_pattern_2d(
     colourbar: bool = True,
     ylabel: str = "Elevation (degrees)",
 ) -> QuadMesh:
-    """Draw a linear power `pattern` in decibels over azimuth and elevation.
+    """Draw a linear power `pattern` in decibels over azimuth and elevation. Return its mesh.
 
     The three arrays are (M,), one entry per direction in any order, as in a ``Scenario``. The
     directions lie on a rectangular grid; cells that none fills stay blank. The colours span

@@ -82,7 +82,7 @@ def use_style() -> None:
 
 
 def legend(figure: Figure, **options: Any) -> Legend:
-    """Put one legend under all panels, with each label once, in as many columns as fit."""
+    """Put one legend under all panels, and return it: each label once, in the columns that fit."""
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):

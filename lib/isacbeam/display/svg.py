@@ -17,7 +17,7 @@ from matplotlib.text import Annotation, Text
 from matplotlib.ticker import LogFormatter
 from matplotlib.transforms import Affine2D, Transform
 
-from isacbeam._summary import minus
+from isacbeam.display.signs import minus
 
 # A panel is GRID × GRID whole units, finer than a screen's pixels and short to write.
 GRID = 1000

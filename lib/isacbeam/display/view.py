@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from isacbeam import _checks
-from isacbeam._summary import minus
+from isacbeam.display.signs import minus
 from isacbeam.errors import InfeasibleError
 
 Draw = Callable[..., str | None]
