@@ -19,12 +19,19 @@ from isacbeam.antenna.geometry import as_directions, as_positions, steering_vect
 from isacbeam.errors import warn
 from isacbeam.extras.hardware import interpolation
 from isacbeam.extras.hardware.faults import FileError, doubt
-from isacbeam.extras.hardware.interpolation import Grid, Sphere, advance, unit_vectors
+from isacbeam.extras.hardware.interpolation import (
+    Grid,
+    Sphere,
+    advance,
+    least_squares,
+    unit_vectors,
+)
 from isacbeam.extras.hardware.origin import has_own_origins
 
 # Past this condition number, errors of −60 dB in the patterns can be as large as the matrix.
 _POORLY_DETERMINED = 1e3
 _POORLY_SAMPLED = 10 ** (-20 / 20)  # as large as the error that a design usually allows
+RANK_CUTOFF = 1e-10  # of the largest singular value: a smaller one is rounding
 _SAME_DIRECTION = np.deg2rad(1e-6)
 
 
@@ -56,6 +63,15 @@ class EmbeddedPatterns(Summarised):
         files: The name of each port's file, if files were read.
         touchstone_file: The S-parameters that an index names, if any.
         accepted_shares: Each port's accepted over incident power, if the files state both.
+
+    Examples:
+        >>> import numpy as np
+        >>> import isacbeam as ib
+        >>> row, angles = ib.antenna.linear_array(4), np.arange(-60, 61, 10)
+        >>> field = ib.antenna.steering_vectors(row, angles).conj()
+        >>> between = ib.antenna.EmbeddedPatterns(field, angles).response([25])
+        >>> np.allclose(between, ib.antenna.steering_vectors(row, [25]))
+        True
     """
 
     field: Complex
@@ -103,7 +119,7 @@ class EmbeddedPatterns(Summarised):
 
     @cached_property
     def peak(self) -> float:
-        """The ports' RMS field in the strongest direction: what `normalise` divides by."""
+        """The ports' RMS field in the strongest direction, by which `normalise` divides."""
         return float(np.sqrt(np.mean(np.abs(self.field) ** 2, axis=1).max()))
 
     @property
@@ -113,7 +129,7 @@ class EmbeddedPatterns(Summarised):
 
     @cached_property
     def phase_centres(self) -> Real:
-        """(N, 3) in wavelengths: the point from which each port seems to radiate."""
+        """The (N, 3) points, in wavelengths, from which the ports seem to radiate."""
         return interpolation.fit_phase_centres(self._toward, self.field, self.positions)
 
     def response(
@@ -123,7 +139,7 @@ class EmbeddedPatterns(Summarised):
         elevations_deg: ArrayLike | None = None,
         normalise: bool = True,
     ) -> Complex:
-        """Return the conjugated field, whose rows r radiate rᴴ x like the paper's a_MC(θ).
+        """Return the (M, N) conjugated field, whose rows r radiate rᴴ x like the paper's a_MC(θ).
 
         Coupling is already in it: give it to `Scenario` as `steering`, and as line-of-sight
         `channels`, with the identity for `coupling`.
@@ -147,24 +163,26 @@ class EmbeddedPatterns(Summarised):
                     "angle-steps",
                     f"The patterns change too fast between their samples: near azimuth "
                     f"{directions[error.argmax(), 0]:g}° the interpolation may be off by "
-                    f"{20 * np.log10(worst):.0f} dB of the peak. Export finer steps, and look "
-                    "for a jump, as where two half cuts were joined with opposite signs.",
+                    f"{20 * np.log10(worst):.0f} dB of the peak. Unless they are that noisy, "
+                    "export finer steps, and look for a jump, as where two half cuts were joined "
+                    "with opposite signs.",
                 )
         return rows.conj() / (self.peak if normalise else 1)
 
     def covers(
         self, angles_deg: ArrayLike, *, elevations_deg: ArrayLike | None = None
     ) -> np.ndarray:
-        """Return (M,) booleans: whether `response` can give each direction."""
+        """Return (M,) booleans that say whether `response` can give each direction."""
         return self._find(as_directions(angles_deg, elevations_deg))[2]
 
     def interpolation_error(
         self, angles_deg: ArrayLike, *, elevations_deg: ArrayLike | None = None
     ) -> Real:
-        """Estimate ‖error‖ / ‖r‖ of `response` in each direction: zero on a sample.
+        """Return (M,) estimates of ‖error‖ / ‖r‖ for `response`, which are zero on a sample.
 
-        It is the change when the nearest sample is withheld, and no bound. It is usually too large
-        for simulated fields, but the noise of measured ones often passes it.
+        It is the change when the nearest sample is withheld, less what that adds to the noise, and
+        no bound. It is usually too large for simulated fields. The noise of measured ones can pass
+        it, and does near a sample.
         """
         rows, error = self._at(as_directions(angles_deg, elevations_deg))
         return error / np.maximum(np.linalg.norm(rows, axis=1), 1e-16 * self.peak)
@@ -256,6 +274,16 @@ def coupling_from_patterns(
         positions: (N, 2) in wavelengths, **measured from the patterns' phase origin**.
         element_pattern: As for `steering_vectors`; design with the same one. Without it the
             matrix must imitate the element's pattern too.
+
+    Examples:
+        >>> import numpy as np
+        >>> import isacbeam as ib
+        >>> row, angles = ib.antenna.linear_array(4), np.arange(-60, 61, 10)
+        >>> true = ib.antenna.coupling_model(row, model="dipole")
+        >>> field = (ib.antenna.steering_vectors(row, angles) @ true.T).conj()
+        >>> patterns = ib.antenna.EmbeddedPatterns(field, angles)
+        >>> np.allclose(ib.antenna.coupling_from_patterns(patterns, row), true)
+        True
     """
     if not isinstance(patterns, EmbeddedPatterns):
         raise TypeError("patterns must be EmbeddedPatterns: wrap arrays in it, or read a file")
@@ -271,8 +299,8 @@ def coupling_from_patterns(
         element_pattern=element_pattern,
     )
     response = patterns.response()
-    transposed, _, rank, strengths = np.linalg.lstsq(steering, response, rcond=1e-10)
-    if rank < elements:
+    transposed, strengths = least_squares(steering, response, RANK_CUTOFF)
+    if (rank := len(strengths)) < elements:
         raise ValueError(
             f"patterns: {directions} directions tell only {rank} of the {elements} elements "
             "apart. Add directions; a planar array needs several elevations."
@@ -286,7 +314,7 @@ def coupling_from_patterns(
     side = patterns._toward[:, :1].round(9)
     for half in (side > 0, side >= 0):  # broadside itself may have come with either half
         joined = np.where(half, -response, response)
-        other = np.linalg.lstsq(steering, joined, rcond=1e-10)[0]
+        other = least_squares(steering, joined, RANK_CUTOFF)[0]
         if (left := np.linalg.norm(steering @ other - joined)) < 0.8 * residual - 1e-9:
             transposed, residual = other, left
     # Imitating the element's pattern costs four patches a residual of −10 dB.

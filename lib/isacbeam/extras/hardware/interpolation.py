@@ -4,21 +4,30 @@ A port at r turns its phase by 2π r·u over the directions u, far too fast for 
 What is left varies as slowly as one element's pattern.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from isacbeam import _linalg
 from isacbeam._checks import Complex, Real
 
 # A wider gap between samples is a hole in the table, as between the planes of two cuts.
 WIDEST_STEP_DEG = 30
 _SAME_DEG = 1e-6
+# Closer angles are one stop of a turntable. Single precision rounds 360° by 3e-5.
+_ONE_STOP_DEG = 1e-4
 _POINTS = 6  # a quintic passes through six
 # Three coordinates are well fixed by this many samples, each with its nearest neighbours.
 _FITTED_SAMPLES, _NEIGHBOURS = 500, 7
 # Along an axis that the directions span by less than this share, a centre keeps its guess.
 _UNSEEN = 0.02
+# A start that explains less than this share of the steps may lead to an alias. Better ones are then
+# looked for within ±16 wavelengths, and the nearest is taken that is almost as good as the best.
+_GOOD_START, _ALMOST = 0.8, 0.02
+_SCAN = np.arange(-16, 16.1, 1 / 8)
+_NOISE_MARGIN = 10 ** (1.5 / 20)  # the noise in one direction may lie above its RMS value
 
 
 class Sphere(NamedTuple):
@@ -41,6 +50,20 @@ def advance(toward: Real, places: Real) -> Complex:
     return np.exp(2j * np.pi * (toward @ places.T))
 
 
+def merge_close(angles_deg: Real) -> Real:
+    """Return (M,) angles, of which those that differ only by rounding have been made equal."""
+    values, place = np.unique(angles_deg, return_inverse=True)
+    new = np.diff(values, prepend=-np.inf) > _ONE_STOP_DEG
+    return values[new][np.cumsum(new) - 1][place]
+
+
+def least_squares(matrix: np.ndarray, target: np.ndarray, cutoff: float) -> tuple[np.ndarray, Real]:
+    """Return the least-squares solution, and the singular values above `cutoff` of the largest."""
+    left, values, right = _linalg.svd(matrix, full_matrices=False)
+    kept = values > cutoff * values[0]
+    return right[kept].conj().T / values[kept] @ (left[:, kept].conj().T @ target), values[kept]
+
+
 def fit_phase_centres(toward: Real, field: Complex, guesses: Real | None) -> Real:
     """Return the (N, 3) points whose phase best explains the steps between neighbouring samples.
 
@@ -52,19 +75,37 @@ def fit_phase_centres(toward: Real, field: Complex, guesses: Real | None) -> Rea
     start = start.repeat(neighbours)
     steps = 2 * np.pi * (toward[end] - toward[start])
     length = np.linalg.norm(steps, axis=1)
-    centres = np.zeros((field.shape[1], 3)) if guesses is None else np.array(guesses)
-    # A cut has no short steps, so it needs a good start: look along x for one.
-    scan = np.outer([0] if np.ptp(toward[:, 1]) > 1e-9 else np.arange(-16, 17), [1, 0, 0])
+    guesses = np.zeros((field.shape[1], 3)) if guesses is None else guesses
+    centres = np.array(guesses, float)
     for port, column in enumerate(field.T):
         turns = column[end] * column[start].conj()
-        starts = np.array([centres[port], centres[port - 1], *scan])
-        centre = starts[(turns @ np.exp(-1j * steps @ starts.T)).real.argmax()]
+        turns /= abs(turns).sum() or 1
+        # A port is likely to be as far from its guess as the last one was. The guess may be wrong.
+        guess, origin = guesses[port], np.zeros(3)
+        starts = [guess, guess + (centres - guesses)[port - 1], centres[port - 1], origin]
+        if _fits(steps, turns, starts).max() < _GOOD_START:
+            starts += [_scan_plane(steps, turns, at) for at in np.unique([guess, origin], axis=0)]
+        fits = _fits(steps, turns, starts)
+        centre = starts[np.argmax(fits >= fits.max() - _ALMOST)]
         for share in (1 / 8, 1 / 4, 1 / 2, 1, 1):
             weight = np.sqrt(np.abs(turns)) * (length <= share * length.max())
             left = np.angle(turns * np.exp(-1j * steps @ centre))
-            centre = centre + np.linalg.lstsq(steps * weight[:, None], left * weight, _UNSEEN)[0]
+            centre = centre + least_squares(steps * weight[:, None], left * weight, _UNSEEN)[0]
         centres[port] = centre
     return centres
+
+
+def _fits(steps: Real, turns: Complex, points: list[Real]) -> Real:
+    """Return the share of the turns of phase over the steps that each point explains."""
+    return (turns @ np.exp(-1j * steps @ np.transpose(points))).real
+
+
+def _scan_plane(steps: Real, turns: Complex, around: Real) -> Real:
+    """Return the point, at the z of `around`, that `_fits` best. Its x and y separate."""
+    along_x, along_y = (np.exp(-1j * np.outer(step, _SCAN)) for step in steps.T[:2])
+    fits = (along_x.T * (turns * np.exp(-1j * steps @ around)) @ along_y).real
+    good = _SCAN[np.argwhere(fits >= fits.max() - _ALMOST)]
+    return around + np.append(good[np.linalg.norm(good, axis=1).argmin()], 0)
 
 
 class Grid:
@@ -76,7 +117,8 @@ class Grid:
     def __init__(self, angles_deg: Real, field: Complex, centres: Real, *, spherical: bool) -> None:
         self.spherical = spherical
         self.axes, places = zip(
-            *(np.unique(a.round(9) % 360, return_inverse=True) for a in angles_deg.T), strict=True
+            *(np.unique(merge_close(a.round(9) % 360), return_inverse=True) for a in angles_deg.T),
+            strict=True,
         )
         shape = len(self.axes[0]), len(self.axes[1])
         nodes, first = np.unique(np.ravel_multi_index(places, shape), return_index=True)
@@ -113,25 +155,36 @@ class Grid:
     def _covers(self, angles_deg: Real) -> np.ndarray:
         if not self.usable:
             return np.zeros(angles_deg.shape[1], bool)
-        (rows, across, _), (columns, along, _) = map(_stencil, self.axes, angles_deg)
-        used = across[:, :, None] * along[:, None] != 0
-        missing = np.isnan(self.smooth[rows[:, :, None], columns[:, None], 0])
+        rows, columns = map(_stencil, self.axes, angles_deg)
+        used = rows.weights[:, :, None] * columns.weights[:, None] != 0
+        missing = np.isnan(self.smooth[rows.samples[:, :, None], columns.samples[:, None], 0])
         return np.asarray(used.any(axis=(1, 2)) & ~(used & missing).any(axis=(1, 2)))
 
     def interpolate(self, angles_deg: Real) -> tuple[Complex, Real]:
         """Return the (M, N) field less its centres' phase, and an estimate of each row's error.
 
         The estimate is by cross-validation: the change when the nearest sample is withheld,
-        scaled down from its full size midway between samples to zero on one.
+        scaled down from its full size midway between samples to zero on one. That
+        magnifies noise more than interpolating does, so the part that noise explains is cut back
+        to what noise really costs.
         """
-        rows, across, across_error = _stencil(self.axes[0], angles_deg[0])
-        columns, along, along_error = _stencil(self.axes[1], angles_deg[1])
-        field = self._sum(rows, across, columns, along)
-        error = np.linalg.norm(self._sum(rows, across_error, columns, along), axis=1)
-        error += np.linalg.norm(self._sum(rows, across, columns, along_error), axis=1)
-        return field, error
+        rows, columns = map(_stencil, self.axes, angles_deg)
+        weigh = partial(self._sum, rows.samples, columns.samples)
+        size = partial(np.linalg.norm, axis=1)
+        error = size(weigh(rows.change, columns.weights)) + size(
+            weigh(rows.weights, columns.change)
+        )
+        # High differences along both angles at once cancel a smooth field, and leave its noise.
+        noise = size(weigh(rows.difference, columns.difference))
+        # Weights pass noise on in proportion to their norm.
+        passed = _NOISE_MARGIN * size(rows.weights) * size(columns.weights)
+        magnified = size(rows.change) * size(columns.weights)
+        magnified += size(rows.weights) * size(columns.change)
+        explained = np.minimum(_NOISE_MARGIN * noise * magnified, error)
+        real = explained * passed / np.maximum(magnified, passed)
+        return weigh(rows.weights, columns.weights), np.sqrt(error**2 - explained**2 + real**2)
 
-    def _sum(self, rows: np.ndarray, across: Real, columns: np.ndarray, along: Real) -> Complex:
+    def _sum(self, rows: np.ndarray, columns: np.ndarray, across: Real, along: Real) -> Complex:
         total = np.zeros((len(rows), self.smooth.shape[2]), complex)
         for i, j in zip(*np.nonzero(np.outer(across.any(0), along.any(0))), strict=True):
             samples = np.nan_to_num(self.smooth[rows[:, i], columns[:, j]])  # missing: no weight
@@ -139,8 +192,17 @@ class Grid:
         return total
 
 
-def _stencil(axis: Real, angles_deg: Real) -> tuple[np.ndarray, Real, Real]:
-    """Return the samples around each angle, their weights, and weights that give the error.
+class _Stencil(NamedTuple):
+    """The (M, 6) samples around each of M angles, and three sets of weights for them."""
+
+    samples: np.ndarray
+    weights: Real  # interpolate
+    change: Real  # give the change when the nearest sample is withheld
+    difference: Real  # give the fifth difference, with a norm of one. Zero if samples are too few
+
+
+def _stencil(axis: Real, angles_deg: Real) -> _Stencil:
+    """Return the stencils along one axis.
 
     The axis is a circle. No stencil reaches over a hole, and in a hole all weights are zero.
     """
@@ -160,7 +222,11 @@ def _stencil(axis: Real, angles_deg: Real) -> tuple[np.ndarray, Real, Real]:
     weights = _lagrange(nodes[index], used, at)
     change = weights - _lagrange(nodes[index], used & ~closest, at)
     share = 2 * distance / (nodes[above] - nodes[above - 1])
-    return index % len(axis), weights + (closest & exact[:, None]), change * share[:, None]
+    gaps = nodes[index][:, :, None] - nodes[index][:, None]
+    difference = 1 / np.where(gaps == 0, 1, gaps).prod(axis=2)
+    difference *= ((start + _POINTS <= high) / np.linalg.norm(difference, axis=1))[:, None]
+    weights += closest & exact[:, None]
+    return _Stencil(index % len(axis), weights, change * share[:, None], difference)
 
 
 def _lagrange(nodes: Real, used: np.ndarray, at: Real) -> Real:

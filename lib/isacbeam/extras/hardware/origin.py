@@ -6,6 +6,7 @@ The limits below are in wavelengths. They decide whether a user's phases are mov
 import numpy as np
 from scipy import constants
 
+from isacbeam import _linalg
 from isacbeam._checks import Complex, Real
 from isacbeam.extras.hardware.faults import FileError, doubt
 from isacbeam.extras.hardware.formats.block import Block, Reading
@@ -158,4 +159,4 @@ def _offsets(toward: Real, field: Complex, places: Real) -> Real:
     seen = np.cov(toward.T, aweights=np.vecdot(field, field).real, bias=True)
     offsets = places - np.median(places, axis=0)
     squares = np.sum(offsets @ seen * offsets, axis=1).clip(0)
-    return np.sqrt(squares / max(float(np.linalg.norm(seen, 2)), 1e-30))
+    return np.sqrt(squares / max(_linalg.spectral_norm(seen), 1e-30))
