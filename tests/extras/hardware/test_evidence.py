@@ -90,3 +90,29 @@ def test_responses_use_the_model_as_scenario_does():
 def test_bad_input_is_named(measured, options, message):
     with pytest.raises(ValueError, match=message):
         estimate_error(measured, **options)
+
+
+def fit(directions):
+    """Return noisy responses, the matrix that is fitted to them, and their steering vectors."""
+    steering = steering_vectors(linear_array(6), np.linspace(-60, 60, directions))
+    measured = steering @ MODEL.T + 0.02 * gaussian(6, directions, 6)
+    return measured, np.linalg.lstsq(steering, measured)[0].T, steering
+
+
+@pytest.mark.parametrize(("directions", "used"), [(6, 6), (6, 4), (7, 7), (11, 11)])
+def test_a_fit_with_little_to_spare_warns(directions, used):
+    measured, model, steering = fit(directions)
+    with pytest.warns(UserWarning, match=f"only {directions - 6} are left to test it"):
+        found = estimate_error(3j * measured[:used], model=model.round(6), steering=steering[:used])
+    assert found.fitted
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_estimate_says_whether_its_model_was_fitted_to_the_same_data():
+    measured, model, steering = fit(12)
+    assert estimate_error(measured, model=model, steering=steering).fitted
+    assert estimate_error(MODEL + 0.01 * gaussian(7, 3, 6, 6)).fitted
+    measured, model, steering = fit(6)
+    assert not estimate_error(measured, model=MODEL, steering=steering).fitted
+    again = steering @ MODEL.T + 0.02 * gaussian(8, 6, 6)
+    assert estimate_error([measured, again], model=model, steering=steering).error_db > -40

@@ -7,9 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isacbeam import _checks
+from isacbeam import _checks, _linalg
 from isacbeam._checks import Complex, Real
 from isacbeam.antenna.coupling import as_square
+from isacbeam.errors import warn
+from isacbeam.extras.hardware.embedded import RANK_CUTOFF
+from isacbeam.extras.hardware.interpolation import least_squares
+
+# A model this near the best fit is that fit: −80 dB, which allows for a matrix saved as text.
+_SAME_FIT = 1e-4
+# A fit of N elements to M directions absorbs N / M of the error's power, so half of it at 2N.
+_DIRECTIONS_PER_ELEMENT = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,15 +28,18 @@ class ErrorEstimate:
         model: (N, N), the coupling matrix to design on.
         errors_db: (U,) the residual of each measurement, 20 log₁₀ ε.
         gains: (U,) complex, the common factor g that was divided out of each measurement.
+        fitted: Whether the model is the mean of these measurements, or the least-squares fit to
+            one. The bound then flatters it. A fit to more directions than these is not noticed.
     """
 
     model: Complex
     errors_db: Real
     gains: Complex
+    fitted: bool = False
 
     @property
     def error_db(self) -> float:
-        """The smallest bound that covers every measurement: pass it to `robust_design`."""
+        """The smallest bound that covers every measurement, to pass to `robust_design`."""
         return float(self.errors_db.max())
 
 
@@ -51,9 +62,13 @@ def estimate_error(
     holds for a noise power of σ² |g|²: if |g| is a real loss and not just a unit, design with
     `noise_power` divided by the smallest |g|², or pass `remove_gain=False`.
 
+    One g serves all of a measurement's directions. A phase that a range adds to each direction
+    changes no SINR, but counts as error here.
+
     The result covers what was measured, and no more. Against a model fixed beforehand, one more
     unit from the same batch exceeds the largest of U residuals with probability 1 / (U + 1).
-    A model fitted to the same measurements looks better than it is.
+    A model fitted to the same measurements looks better than it is: the result then says
+    `fitted`, and with fewer than two directions for each element it warns.
 
     Args:
         measured: One (N, N) coupling matrix, or (U, N, N) for several units or frequencies.
@@ -63,6 +78,16 @@ def estimate_error(
         steering: (M, N) uncoupled a_m for the responses' directions, element pattern included,
             or (U, M, N) if it differs between measurements.
         remove_gain: False removes the phase alone, for measurements on the model's own scale.
+
+    Returns:
+        An `ErrorEstimate`, whose `error_db` and `model` go into the design.
+
+    Examples:
+        >>> import numpy as np
+        >>> import isacbeam as ib
+        >>> measured = np.diag(np.exp([0.1j, -0.1j]))  # each chain is 0.1 rad out
+        >>> round(ib.antenna.estimate_error(measured, model=np.eye(2)).error_db, 1)
+        -20.0
     """
     stack = _checks.array("measured", measured, dtype=complex)
     if stack.ndim not in (2, 3) or stack.size == 0:
@@ -72,6 +97,7 @@ def estimate_error(
         raise ValueError("measured holds a matrix of zeros")
     if steering is None and stack.shape[1] != stack.shape[2]:
         raise ValueError(f"measured has shape {stack.shape[1:]}: responses need steering as well")
+    fitted = model is None
     if model is None:
         if steering is not None or len(stack) < 2:
             raise ValueError("model is required, unless measured holds several coupling matrices")
@@ -82,7 +108,7 @@ def estimate_error(
 
     if steering is None:
         gains = _gains(stack, centre, remove_gain)
-        errors = np.linalg.norm(stack / gains - centre, 2, axis=(1, 2))
+        errors = np.array([_linalg.spectral_norm(miss) for miss in stack / gains - centre])
     else:
         ideal = _checks.array("steering", steering, dtype=complex)
         if ideal.shape not in (stack.shape, stack.shape[1:]):
@@ -93,8 +119,29 @@ def estimate_error(
         gains = _gains(stack, predicted, remove_gain)
         misses = np.linalg.norm(stack / gains - predicted, axis=-1)
         errors = np.max(misses / np.linalg.norm(ideal, axis=-1), axis=1)
+        fitted = _check_fit(stack, np.broadcast_to(ideal, stack.shape), centre)
     with np.errstate(divide="ignore"):  # a perfect model has −inf dB, which the designs accept
-        return ErrorEstimate(centre, 20 * np.log10(errors), gains.ravel())
+        return ErrorEstimate(centre, 20 * np.log10(errors), gains.ravel(), fitted)
+
+
+def _check_fit(measured: Complex, steering: Complex, model: Complex) -> bool:
+    """Return whether the model is the best fit to a measurement. Warn if little could test it."""
+    spare, fitted = 0, False
+    for responses, ideal in zip(measured, steering, strict=True):
+        solution, strengths = least_squares(ideal, responses, RANK_CUTOFF)
+        best, predicted = ideal @ solution, ideal @ model.T
+        along = abs(np.vdot(best, predicted)) / np.linalg.norm(predicted)  # whatever its scale
+        is_fit = bool(along**2 > (1 - _SAME_FIT**2) * np.linalg.norm(best) ** 2)
+        spare += len(ideal) - is_fit * len(strengths)
+        fitted |= is_fit
+    directions = measured.shape[0] * measured.shape[1]
+    if _DIRECTIONS_PER_ELEMENT * (directions - spare) > directions:
+        warn(
+            f"The model is the best fit to these same {directions} directions, and only {spare} "
+            "are left to test it, so the bound is too small. Estimate it on directions that the "
+            f"fit did not see, or measure at least {_DIRECTIONS_PER_ELEMENT * len(model)}."
+        )
+    return fitted
 
 
 def _gains(stack: Complex, reference: Complex, remove_gain: bool) -> Complex:
