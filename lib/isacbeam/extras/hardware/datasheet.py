@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.constants import Boltzmann, speed_of_light
 
-from isacbeam import _checks
+from isacbeam import _checks, _linalg
 from isacbeam._checks import Complex, Real
 from isacbeam.antenna.coupling import as_square
 
@@ -35,6 +35,14 @@ def link_noise_power(
         element_gain_db: One element's realised gain in dBi, where its pattern is 1.
         user_gain_db: The gain of the user's antenna in dBi.
         loss_db: L, everything beyond free space: cables, walls, polarisation, a fading margin.
+
+    Examples:
+        >>> import isacbeam as ib
+        >>> noise = ib.antenna.link_noise_power(
+        ...     frequency_hz=3.5e9, distance_m=100, bandwidth_hz=20e6, noise_figure_db=7
+        ... )
+        >>> f"{noise:.1e} W"
+        '8.6e-05 W'
     """
     wavelength_m = speed_of_light / _checks.positive("frequency_hz", frequency_hz)
     given = {
@@ -69,6 +77,11 @@ def tolerance_error_db(*, gain_db: float, phase_deg: float, coupling: ArrayLike)
         gain_db: g, the largest error of one chain's gain. This is a limit, not an RMS value.
         phase_deg: φ, the largest error of one chain's phase.
         coupling: (N, N) Z̄, as given to `Scenario`. With embedded patterns it is the identity.
+
+    Examples:
+        >>> import isacbeam as ib
+        >>> round(ib.antenna.tolerance_error_db(gain_db=0.5, phase_deg=5, coupling=[[1]]), 1)
+        -19.4
     """
     gain, phase = _checks.number("gain_db", gain_db), _checks.number("phase_deg", phase_deg)
     if not (0 <= gain <= 100 and 0 <= phase <= 180):
@@ -76,14 +89,14 @@ def tolerance_error_db(*, gain_db: float, phase_deg: float, coupling: ArrayLike)
             f"gain_db must be from 0 to 100 and phase_deg from 0 to 180, got {gain:g} and {phase:g}"
         )
     spread = abs(10 ** (gain / 20) * np.exp(1j * np.deg2rad(phase)) - 1)
-    error = spread * np.linalg.norm(as_square("coupling", coupling), 2)
+    error = spread * _linalg.spectral_norm(as_square("coupling", coupling))
     return float(20 * np.log10(error)) if error else -np.inf
 
 
 def reachable_level_db(
     steering: ArrayLike, *, coupling: ArrayLike | None = None, total_power: float = 1.0
 ) -> float:
-    """Return a level that the array can hold in all these directions at once, with no users.
+    """Return a level in dB that the array can hold in all these directions at once, with no users.
 
     It is the weakest direction's level under weights that were found, with equal power on every
     element, so it can be reached under each power limit. It is usually within 0.5 dB of the
@@ -93,6 +106,12 @@ def reachable_level_db(
         steering: (M, N), the uncoupled rows of the directions inside the beams.
         coupling: (N, N) as given to `Scenario`. The identity by default.
         total_power: The power for these beams. The result suits `desired_pattern`'s `level_db`.
+
+    Examples:
+        >>> import isacbeam as ib
+        >>> broadside = ib.antenna.steering_vectors(ib.antenna.linear_array(8), [0])
+        >>> round(ib.antenna.reachable_level_db(broadside), 1)  # the array's gain of 8
+        9.0
     """
     rows = np.atleast_2d(_checks.array("steering", steering, dtype=complex))
     if rows.ndim != 2 or rows.size == 0 or not rows.any(axis=1).all():
@@ -131,6 +150,11 @@ def channels_from_measurement(measured: ArrayLike, coupling: ArrayLike) -> Compl
     Args:
         measured: (K, N) H. One user's channel may be a vector, a row or a column.
         coupling: (N, N) Z̄, as given to `Scenario`.
+
+    Examples:
+        >>> import isacbeam as ib
+        >>> ib.antenna.channels_from_measurement([[2 + 4j, 2j]], [[2, 0], [0, 2]]).imag.tolist()
+        [[-2.0, -1.0]]
     """
     matrix = as_square("coupling", coupling)
     rows = np.atleast_2d(_checks.array("measured", measured, dtype=complex).squeeze())
@@ -140,6 +164,7 @@ def channels_from_measurement(measured: ArrayLike, coupling: ArrayLike) -> Compl
             f"elements, as in y = H x; got shape {np.shape(measured)}. For y = Hᴴ x, with a "
             "column for each user, pass H.conj().T"
         )
-    if np.linalg.matrix_rank(matrix) < len(matrix):
+    strengths = _linalg.singular_values(matrix)
+    if strengths[-1] <= strengths[0] * len(matrix) * np.finfo(float).eps:
         raise ValueError("coupling is singular, so it cannot be taken out of measured channels")
     return np.linalg.solve(matrix, rows.conj().T).T.astype(complex)

@@ -36,7 +36,7 @@ def coupling_from_touchstone(
     waves: str | None = None,
     normalise: bool = True,
 ) -> Complex:
-    """Return the normalised (N, N) coupling matrix (I ± S)ᴴ of the array in a Touchstone file.
+    r"""Return the normalised (N, N) coupling matrix (I ± S)ᴴ of the array in a Touchstone file.
 
     Weights designed on it are the waves that the sources send into the ports, and go to the
     hardware as they are. This is `scattering_from_touchstone` and then `coupling_from_scattering`.
@@ -55,6 +55,16 @@ def coupling_from_touchstone(
         waves: How the file defines S on complex port impedances: "power", "pseudo" or
             "traveling". Needed only where a warning asks for it.
         normalise: False keeps the matrix's own scale, to compare several frequencies.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> import isacbeam as ib
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "pair.s2p")
+        ...     _ = path.write_text("# GHz S RI R 50\n2.4 0 0 0.1 0 0.1 0 0 0\n")
+        ...     coupling = ib.coupling_from_touchstone(path, frequency_hz=2.4e9, element="patch")
+        >>> coupling.real.round(3).tolist()
+        [[0.995, 0.1], [0.1, 0.995]]
     """
     _checks.choice("element", element, _ELEMENTS)
     scattering = scattering_from_touchstone(
@@ -86,7 +96,7 @@ def scattering_from_touchstone(
     waves: str | None = None,
     max_ports: int | None = None,
 ) -> Complex:
-    """Return S referred to `source_ohm`: (N, N) at one frequency, or (F, N, N) at a list of them.
+    r"""Return S referred to `source_ohm`: (N, N) at one frequency, or (F, N, N) at a list of them.
 
     Between the file's points the real and imaginary parts are interpolated linearly, after
     renormalising. `ports` selects and orders the file's ports, counted from 1; those left out
@@ -101,6 +111,16 @@ def scattering_from_touchstone(
     Raises:
         ValueError: The file is truncated, ambiguous or not Touchstone, or does not cover the
             frequency. The message names the file and the cause.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> import isacbeam as ib
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "pair.s2p")
+        ...     _ = path.write_text("# GHz S RI R 50\n2.4 0 0 0.1 0 0.1 0 0 0\n")
+        ...     S = ib.antenna.scattering_from_touchstone(path, frequency_hz=2.4e9)
+        >>> S.real.tolist()
+        [[0.0, 0.1], [0.1, 0.0]]
     """
     wanted = _checks.array("frequency_hz", frequency_hz)
     wanted = wanted.squeeze() if wanted.ndim == 2 else wanted  # MATLAB has only matrices
@@ -146,6 +166,12 @@ def coupling_from_scattering(
 
     S says nothing of the elements' own patterns, so this is a model, exact only for elements
     with a single mode of current. Embedded patterns say more.
+
+    Examples:
+        >>> import isacbeam as ib
+        >>> S = [[0, 0.1], [0.1, 0]]
+        >>> ib.antenna.coupling_from_scattering(S, element="dipole").real.round(3).tolist()
+        [[0.995, -0.1], [-0.1, 0.995]]
     """
     _checks.choice("element", element, _ELEMENTS)
     matrix = as_square("scattering", scattering)
