@@ -275,3 +275,77 @@ def test_mutations_give_a_clear_error_or_the_right_answer(tmp_path, fuzz):
         return patterns.field[:1]
 
     fuzz(path, first_row)
+
+
+@pytest.mark.parametrize("twin", [12.300000000000002, 12.300003])
+@pytest.mark.parametrize("blank", [(), (0,), (1,)])
+def test_angles_that_differ_by_rounding_are_one_direction(tmp_path, twin, blank):
+    angles = [*GRID.tolist(), 12.3, twin]
+    field = coupled(angles)
+    field[-2:, :2] += [[0.05], [-0.05]]  # the two readings have their own noise
+    rows = [
+        f"{angles[m]!r},{n + 1}," + ("," if n == 2 and m - 37 in blank else f"{z.real},{z.imag}")
+        for (m, n), z in np.ndenumerate(field)
+    ]
+    patterns = read(tmp_path, "angle_deg,port,real,imag\n" + "\n".join(rows) + "\n")
+    assert patterns.field == pytest.approx(coupled(np.sort(angles[:-1])), abs=1e-5)
+    assert "are averaged" in repr(patterns)
+
+
+def test_a_second_pattern_in_one_table_is_not_averaged_away(tmp_path):
+    rows = [
+        f"{GRID[m]},{n + 1},{gain * z.real},{z.imag}\n"
+        for gain in (1, 1.02)
+        for (m, n), z in np.ndenumerate(coupled())
+    ]
+    with pytest.raises(ValueError, match="two different values"):
+        read(tmp_path, "angle_deg,port,real,imag\n" + "".join(rows))
+
+
+@pytest.mark.parametrize("spacing", [0.5, 0.7, 1.3])
+@pytest.mark.parametrize("axis", [0, 1])
+def test_phase_centres_are_not_aliased_on_a_coarse_cut(spacing, axis):
+    def field(angles):
+        turn = np.radians(angles)[:, None]
+        return np.cos(turn) * np.exp(-2j * np.pi * spacing * np.arange(3) * np.sin(turn))
+
+    angles, between = np.arange(-60, 61, 15.0), np.array([-37.5, -7.5, 22.5])
+    patterns = EmbeddedPatterns(field(angles), *np.roll([angles, 0 * angles], axis, 0))
+    azimuths, elevations = np.roll([between, 0 * between], axis, 0)
+    found = patterns.response(azimuths, elevations_deg=elevations, normalise=False).conj()
+    assert patterns.phase_centres[:, axis] == pytest.approx(spacing * np.arange(3), abs=0.01)
+    assert found == pytest.approx(field(between), abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "wanted",
+    [
+        antenna.direction_grid(range(-39, 40, 6), range(-39, 40, 6)),
+        antenna.direction_grid([-58, 58], range(-60, 61, 6)),  # along a row, at the table's edge
+    ],
+)
+def test_noise_does_not_inflate_the_estimate_of_interpolation(wanted):
+    panel, axis = antenna.planar_array(4, 4), np.arange(-60, 61, 6)
+    sampled = antenna.direction_grid(axis, axis)
+    field = radiated(panel, np.eye(16), *sampled)
+    field += 0.02 * np.random.default_rng(2).normal(size=(len(field), 32)).view(complex)
+    patterns = EmbeddedPatterns(field, *sampled, positions=panel)
+    estimate = patterns.interpolation_error(wanted[0], elevations_deg=wanted[1])
+    found = patterns.response(wanted[0], elevations_deg=wanted[1], normalise=False).conj()
+    true = np.linalg.norm(found - radiated(panel, np.eye(16), *wanted), axis=1) / 4
+    assert 0 < 20 * np.log10(np.median(estimate) / np.median(true)) < 3
+
+
+@pytest.mark.slow
+def test_the_estimate_covers_withheld_samples_of_the_simulated_dipoles(checkout):
+    table = np.loadtxt(checkout / "notebooks/data/dipole16_patterns.csv", delimiter=",", skiprows=1)
+    theta, phi = np.unique(table[:, 2]), np.unique(table[:, 3])
+    field = table[:, 4:].copy().view(complex).T.reshape(2, 16, len(theta), len(phi))
+    full = antenna.patterns_from_fields(*field, theta, phi)
+    thin = antenna.patterns_from_fields(*field[:, :, ::2, ::2], theta[::2], phi[::2])
+    near = np.hypot(full.angles_deg, full.elevations_deg) < 60
+    where = {"angles_deg": full.angles_deg[near], "elevations_deg": full.elevations_deg[near]}
+    found, estimate = thin.response(**where, normalise=False), thin.interpolation_error(**where)
+    true = np.linalg.norm(found.conj() - full.field[near], axis=1) / np.linalg.norm(found, axis=1)
+    assert np.mean(estimate > 0) > 0.7
+    assert (estimate > true)[estimate > 0].all()

@@ -726,3 +726,118 @@ def test_a_foreign_file_is_named_for_what_it_is(tmp_path, name, kind):
     for source in tmp_path, tmp_path / name:
         with pytest.raises((ValueError, FileNotFoundError), match=f"{name} is a .*{kind}"):
             read_embedded_patterns(source)
+
+
+def checks(read, *arguments, **options):
+    """Return the names of the checks that warn, and all that they say."""
+    with warnings.catch_warnings(record=True, action="always") as said:
+        read(*arguments, **options)
+    return [doubt.message.check for doubt in said], " ".join(str(doubt.message) for doubt in said)
+
+
+@pytest.mark.parametrize("index_name", [None, "hfss_metadata.xml"])
+def test_a_first_file_with_the_whole_arrays_field_is_named(tmp_path, index_name):
+    field = fields(local=True, mixing=ALONE) * VOLTS * 0.1
+    field[:, 0] = fields(mixing=ALONE).sum(axis=1) * VOLTS * 0.1
+    paths = export(tmp_path, ffd, field)
+    if index_name:
+        (tmp_path / index_name).write_text(xml_index([path.name for path in paths]))
+    else:
+        index(tmp_path, paths)
+    names, text = checks(read_embedded_patterns, tmp_path)
+    assert names == ["whole-array"]
+    assert re.search(r"Port 1, in port_\[9\]\.ffd.*Export that port again", text)
+
+
+@pytest.mark.parametrize("weights", [[1, 1, 1, 1], [0.5, 0.5j, -0.5j, 0.5]])
+def test_a_combined_pattern_beside_the_ports_is_named(tmp_path, weights):
+    export(tmp_path, csv)
+    (tmp_path / "combined.csv").write_text(csv({HERTZ: np.moveaxis(fields(), 1, -1) @ weights}))
+    names, text = checks(read_embedded_patterns, tmp_path)
+    assert names == ["whole-array"]
+    assert "combined.csv" in text
+
+
+@pytest.mark.parametrize(
+    ("labels", "wanted", "held"),
+    [
+        (["1.2e+4", "1.8e+4"], 12e9, [12e9, 18e9]),
+        (["9500", "1e+04"], 1e10, [9.5e9, 1e10]),
+        (["2400"], None, [2.4e9]),
+        (["2.4e+9"], None, [2.4e9]),
+        (["140"], None, [140e9]),
+        (["868"], 868e6, [868e6]),
+    ],
+)
+def test_cst_names_its_files_in_the_projects_unit(tmp_path, labels, wanted, held):
+    for label in labels:
+        for n in 0, 1:
+            (tmp_path / f"farfield (f={label}) [{n + 1}].txt").write_text(cst_text(fields()[:, n]))
+    patterns = read_embedded_patterns(tmp_path, frequency_hz=wanted)
+    assert (patterns.ports, patterns.frequencies_hz) == ((1, 2), pytest.approx(held))
+    assert ("The frequency in the name" in repr(patterns)) == (wanted is None)
+
+
+def test_a_name_that_may_be_in_either_unit_is_asked_about(tmp_path):
+    (tmp_path / "farfield (f=868) [1].txt").write_text(cst_text(fields()[:, 0]))
+    assert checks(read_embedded_patterns, tmp_path)[0] == ["frequency-unit"]
+    (tmp_path / "farfield (f=868) [1].ffs").write_text(ffs({868e6: fields()[:, 0]}))
+    assert read_embedded_patterns(tmp_path).frequency_hz == 868e6
+
+
+def circular_table(path, field, hands):
+    """HFSS forms its circular components from E_θ and E_φ, so they turn with φ."""
+    columns = np.meshgrid([1, 2, 3, 4], THETA, PHI, indexing="ij")
+    header = "Port,Theta[deg],Phi[deg]"
+    for hand in hands:
+        component = (field[0] + {"R": 1j, "L": -1j}[hand] * field[1]) / 2**0.5
+        columns = [*columns, 1e3 * abs(component), np.angle(component, deg=True)]
+        header += f",mag(rE{hand}HCP)[mV],ang_deg(rE{hand}HCP)[deg]"
+    rows = np.column_stack([column.ravel() for column in columns])
+    np.savetxt(path, rows, delimiter=",", header=header, comments="")
+    return path
+
+
+@pytest.mark.parametrize(("hand", "sign", "name"), [("R", -1, "rhcp"), ("L", 1, "lhcp")])
+def test_a_table_of_one_circular_component(tmp_path, hand, sign, name):
+    field = fields(moment=np.array([1, sign * 1j, 0]) / 2**0.5)
+    patterns = read_embedded_patterns(circular_table(tmp_path / "a.csv", field, hand))
+    assert_allclose(seen(patterns), truth(), atol=1e-2)
+    assert patterns.polarisation == name
+    assert "100%" not in repr(patterns)
+    with pytest.raises(ValueError, match=f"holds only {name}"):
+        read_embedded_patterns(tmp_path / "a.csv", polarisation="x")
+
+
+def test_both_circular_components_are_the_whole_field(tmp_path):
+    patterns = read_embedded_patterns(circular_table(tmp_path / "a.csv", fields(), "LR"))
+    assert_allclose(seen(patterns), truth(), atol=1e-2)
+
+
+def test_an_unknown_component_with_a_phase_is_not_called_a_gain(tmp_path):
+    (tmp_path / "a.csv").write_text("Theta,Phi,mag(rEL3X)[V],ang_deg(rEL3X)[deg]\n0,0,1,0\n")
+    with pytest.raises(ValueError, match=r"for each component\. The kinds"):
+        read_embedded_patterns(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize("noise_db", [-30, -20])
+def test_noise_at_the_pole_is_averaged_and_noted(noise_db):
+    theta, phi = np.arange(0, 61, 5), np.arange(0, 361, 10)
+    field, level = fields(theta, phi), 2 * 10 ** (noise_db / 20)
+    noise = np.random.default_rng(1).normal(size=(*field.shape, 2)) @ [1, 1j] / 2**0.5
+    patterns = patterns_from_fields(*(field + level * noise), theta, phi)
+    assert "are averaged. They scatter by up to" in repr(patterns)
+    assert np.linalg.norm(seen(patterns, [0], [0]) - truth([0], [0])) < level  # one reading: twice
+
+
+@pytest.mark.parametrize("signs", [[1, 1, 1, -1], [-1, -1, -1, -1]])
+def test_a_reversed_component_still_shows_at_the_pole(signs):
+    along, across = fields()
+    across = across * np.reshape(signs, (4, 1, 1))
+    assert "repeats" in checks(patterns_from_fields, along, across, THETA, PHI)[0]
+
+
+def test_steps_of_20_degrees_serve_an_array_far_from_where_its_positions_say():
+    theta, phi, far = np.arange(0, 181, 20), np.arange(0, 361, 20), PLACES + np.array([-3.3, 2, 0])
+    patterns = patterns_from_fields(*fields(theta, phi, places=far), theta, phi)
+    assert_allclose(seen(patterns), truth(places=far), atol=3e-2)

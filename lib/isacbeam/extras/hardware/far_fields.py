@@ -10,15 +10,14 @@ from isacbeam._checks import Complex, Real
 from isacbeam.extras.hardware import origin
 from isacbeam.extras.hardware.embedded import EmbeddedPatterns, as_places
 from isacbeam.extras.hardware.faults import FileError, doubt
-from isacbeam.extras.hardware.formats.block import Block, Reading
+from isacbeam.extras.hardware.formats.block import NOISY, Block, Reading
 from isacbeam.extras.hardware.gain import scale_to_gain
 from isacbeam.extras.hardware.interpolation import Sphere, unit_vectors
 from isacbeam.extras.hardware.loading import load_ports
 from isacbeam.extras.hardware.polarisation import polarise
 from isacbeam.extras.hardware.sources import Source
 
-# Two samples of one direction may differ by this share of the peak, as measured ones do.
-_REPEATABLE = 0.03
+_WORTH_A_NOTE = 1e-3  # of the peak: repeats that agree better differ only by rounding
 # A table with fewer samples may well stay within 2π degrees of broadside.
 _FEW_SAMPLES = 12
 
@@ -34,10 +33,10 @@ def read_embedded_patterns(
     incident_power_w: ArrayLike | None = None,
     max_ports: int | None = None,
 ) -> EmbeddedPatterns:
-    """Read embedded patterns from HFSS (.ffd), CST (.ffs or text), FEKO (.ffe) or CSV files.
+    r"""Read embedded patterns from HFSS (.ffd), CST (.ffs or text), FEKO (.ffe) or CSV files.
 
     The result has one phase origin, one polarisation and this library's angles, and its `notes`
-    and `assumptions` say how. The appendix on hardware gives the formats and their limits.
+    and `assumptions` say how. The appendix on array files gives the formats and their limits.
 
     Args:
         path: A file, an HFSS index, a folder, a pattern such as `export/*.ffs`, or a list of
@@ -54,9 +53,22 @@ def read_embedded_patterns(
             field, taken as peak r·E in volts, is then scaled to realised gain. Some files state it.
         max_ports: Refuse to read more ports than this, as soon as they are counted.
 
+    Returns:
+        `EmbeddedPatterns`, with a column of `field` for each port.
+
     Raises:
         ValueError: A file is damaged, of another kind, or at odds with the others. The message
             names the file and the cause.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> import isacbeam as ib
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "range.csv")
+        ...     _ = path.write_text("angle_deg,port,real,imag\n0,1,1,0\n0,2,0,1\n")
+        ...     patterns = ib.antenna.read_embedded_patterns(path)
+        >>> patterns.ports, patterns.field.tolist()
+        ((1, 2), [[(1+0j), 1j]])
     """
     if frequency_hz is not None:
         frequency_hz = _checks.positive("frequency_hz", frequency_hz)
@@ -91,6 +103,15 @@ def patterns_from_fields(
         e_phi: The same.
         theta_deg: (T,) angles from +z, which is broadside.
         phi_deg: (P,) angles from +x toward +y.
+
+    Returns:
+        `EmbeddedPatterns` in one polarisation, over this library's azimuth and elevation.
+
+    Examples:
+        >>> import isacbeam as ib
+        >>> patterns = ib.antenna.patterns_from_fields([[[1], [1]]], [[[0], [0]]], [0, 30], [0])
+        >>> patterns.polarisation, patterns.angles_deg.tolist()
+        ('x', [-30.0, 0.0])
     """
     theta = _checks.array("theta_deg", theta_deg, (None,))
     phi = _checks.array("phi_deg", phi_deg, (None,))
@@ -172,19 +193,36 @@ def _off_the_sphere(
     reading.notes.append(
         "Broadside is the solver's +z. Its θ in the plane φ = 0 is minus the azimuth, and in the "
         f"plane φ = 90° minus the elevation. {len(angles) - len(table):,} samples that repeat a "
-        "direction, as at the poles, are left out."
+        "direction, as at the poles, are counted once."
     )
     if polarisation in ("theta", "phi"):  # these turn with φ at both poles, and reverse with θ
         turning, side = abs(z) == 1, np.where(angles[:, 0] % 360 > 180, -1.0, 1.0)
     else:  # Ludwig's components turn only at the back pole
         turning, side = z == -1, np.ones(len(angles))
-        unlike = [abs(column - column[first][row])[~turning].max(initial=0) for column in field.T]
-        if max(unlike) > _REPEATABLE * abs(field).max():
-            doubt(
-                "repeats",
-                f"Samples of one direction disagree on port {reading.ports[np.argmax(unlike)]}, at "
-                "the pole or where the angles come full circle. Check that θ and φ are not "
-                "swapped, and that the components are E_θ and E_φ.",
-            )
+        _average_repeats(reading, field, np.where(turning, len(table) + np.arange(len(row)), row))
     kept = ~turning if np.ptp(angles[:, 1]) else slice(None)
     return table[:, ::-1], field[first], Sphere(angles[kept], (side * side[first][row])[kept])
+
+
+def _average_repeats(reading: Reading, field: Complex, direction: np.ndarray) -> None:
+    """Replace the samples that share a number in `direction` by their mean. Tell their spread."""
+    counts, peak = np.bincount(direction).clip(1), abs(field).max()
+    spreads = []
+    for column in field.T:
+        sums = np.bincount(direction, column.real) + 1j * np.bincount(direction, column.imag)
+        mean = (sums / counts)[direction]
+        spreads.append(np.sqrt(np.max(np.bincount(direction, abs(column - mean) ** 2) / counts)))
+        column[:] = mean
+    if (spread := max(spreads)) > _WORTH_A_NOTE * peak:
+        level = f"{20 * np.log10(spread / peak):.0f} dB of the peak"
+        reading.notes.append(
+            f"Samples of one direction are averaged. They scatter by up to {level}."
+        )
+        if spread > NOISY * peak:
+            doubt(
+                "repeats",
+                f"Samples of one direction disagree by {level} on port "
+                f"{reading.ports[np.argmax(spreads)]}, at the pole or where the angles come full "
+                "circle. Unless the noise is as strong as that, check that θ and φ are not "
+                "swapped, and that the components are E_θ and E_φ, or circular ones from those.",
+            )

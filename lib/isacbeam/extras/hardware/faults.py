@@ -11,6 +11,7 @@ CHECKS = {
     "file-numbers": "the numbers in the files' names skip or repeat",
     "file-order": "a list of files is sorted as text",
     "frequency-steps": "S changes too fast between two frequencies",
+    "frequency-unit": "the frequency in a file's name may be in GHz or in MHz",
     "layout": "the S-parameters contradict the layout",
     "option-line": "a Touchstone file has two different option lines",
     "passivity": "the network is not passive",

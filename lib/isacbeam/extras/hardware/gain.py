@@ -15,6 +15,11 @@ from isacbeam.extras.hardware.interpolation import WIDEST_STEP_DEG, unit_vectors
 _AGREE = 2**0.5
 _WHOLE_SPHERE = 0.95  # a sum over coarse steps falls a little short of 4π
 _WEAKEST_FIELD = 0.1  # of the strongest port's. Mismatch alone seldom costs 20 dB
+# N ports that are driven together have about N times one's power and directivity. A file is taken
+# for them if its directivity passes the median port's by the first factor and its power does by
+# the second, or if its directivity alone does by the third. A real port's directivity reached 1.6.
+_SHARPER, _STRONGER, _FAR_SHARPER = 1.7, 1.7, 2.2
+_ENOUGH_SAMPLES = 12  # to show a beam
 
 
 def scale_to_gain(reading: Reading, incident_power_w: ArrayLike | None) -> bool:
@@ -45,6 +50,8 @@ def scale_to_gain(reading: Reading, incident_power_w: ArrayLike | None) -> bool:
             f"The files hold the {quantity}, which hides that some ports lose more power than "
             "others. Export the realised gain or the E-field.",
         )
+    if _holds_whole_array(reading):
+        return False  # that explains whatever the checks below would find
     levels = np.array([np.linalg.norm(block.field) for block in blocks])
     if levels.min() < _WEAKEST_FIELD * levels.max():
         doubt(
@@ -54,6 +61,30 @@ def scale_to_gain(reading: Reading, incident_power_w: ArrayLike | None) -> bool:
             "excitation, and give incident_power_w for each. If a port is dead, set ports.",
         )
     return known and _conserves_power(reading, powers)
+
+
+def _holds_whole_array(reading: Reading) -> bool:
+    """Warn of a port whose field has a beam and a power that one element does not give."""
+    blocks = reading.blocks
+    if len(blocks) < 2 or len(blocks[0].field) < _ENOUGH_SAMPLES:
+        return False
+    shares = _shares_of_sphere(blocks[0])
+    densities = (np.sum(abs(block.field) ** 2, axis=1) for block in blocks)
+    weights = shares if shares.any() else None
+    peaks, powers = np.transpose([(d.max(), np.average(d, weights=weights)) for d in densities])
+    if not powers.all():
+        return False
+    stronger, sharper = (v / np.median(v) for v in (powers, peaks / powers))
+    suspect = (sharper > _FAR_SHARPER) | ((sharper > _SHARPER) & (stronger > _STRONGER))
+    for n in np.flatnonzero(suspect):
+        doubt(
+            "whole-array",
+            f"Port {reading.ports[n]}{blocks[n].file and f', in {blocks[n].file},'} seems to hold "
+            f"the whole array's field: it has {stronger[n]:.1f} times the power of a typical port, "
+            f"and {sharper[n]:.1f} times the directivity. Export that port again with only it "
+            "driven. If the file is no port's, take it out of the export.",
+        )
+    return bool(suspect.any())
 
 
 def _conserves_power(reading: Reading, powers: Real) -> bool:

@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 from isacbeam.extras.hardware import sources
 from isacbeam.extras.hardware.faults import FileError, NotTextError, doubt
 from isacbeam.extras.hardware.formats import pattern_csv, text
-from isacbeam.extras.hardware.formats.block import KINDS, Block, Reading, same_frequency
+from isacbeam.extras.hardware.formats.block import KINDS, NOISY, Block, Reading, same_frequency
 from isacbeam.extras.hardware.formats.cst_text import read_cst_text
 from isacbeam.extras.hardware.formats.ffd import read_ffd
 from isacbeam.extras.hardware.formats.ffe import read_ffe
 from isacbeam.extras.hardware.formats.ffs import read_ffs
+from isacbeam.extras.hardware.interpolation import merge_close
 from isacbeam.extras.hardware.scattering import port_indices
 
 # Directions times ports: 256 ports on a 1° sphere, which are kept in half a gibibyte.
@@ -25,6 +26,7 @@ _PARSERS = {".ffd": read_ffd, ".ffs": read_ffs, ".ffe": read_ffe}
 # A port that lacks a larger share of the directions has lost more than a few readings.
 _MOST_DROPPED = 0.1
 _REPEATABLE = 1e-3  # of the peak: a row that is written twice may be rounded differently
+_HIGHEST_LIKELY_HZ = 300e9  # far more arrays work at 433 or 868 MHz than at as many GHz
 
 
 def load_ports(
@@ -70,12 +72,20 @@ def _describe(reading: Reading, export: sources.Export) -> None:
         if first.frame and len(reading.blocks) > 1:
             reading.assumptions.append(f"Each block of {first.file} at one frequency is a port.")
     reading.notes.insert(0, said)
+    if repeats := sum(block.repeats for block in reading.blocks):
+        reading.notes.append(f"Rows that repeat a port's angles are averaged: {repeats:,} of them.")
     reading.assumptions.append("Each field is for one port, with the rest in their actual loads.")
     if reading.frequency_hz:
         whence = "" if reading.frequencies_hz else ", as given: not every file states one"
         if export.named_hz and not first.frame:
-            whence = ". If a file states none, it is read from the name, in GHz by default"
+            whence = ". If a file states none, it is read from the name"
         reading.notes.append(f"The frequency is {text.hertz(reading.frequency_hz)}{whence}.")
+    if first.from_name and export.guessed_unit:
+        unit = export.guessed_unit
+        guess = f"The frequency in the name of {first.file} is in {unit}"
+        reading.assumptions.append(f"{guess}.")
+        if unit == "GHz" and (reading.frequency_hz or 0) > _HIGHEST_LIKELY_HZ:
+            doubt("frequency-unit", f"{guess} by default, but may be in MHz: give frequency_hz.")
 
 
 def _apply_index(reading: Reading, export: sources.Export, paths: list[Path]) -> None:
@@ -175,7 +185,7 @@ def _parse(file: Path, wanted_hz: float | None, named_hz: float | None) -> Itera
             lines = _watch_end(lines, file)
             for block in parser(lines) if parser else pattern_csv.read_csv(lines, wanted_hz):
                 if block.frequency_hz is None:
-                    block.frequency_hz = named_hz
+                    block.frequency_hz, block.from_name = named_hz, named_hz is not None
                 elif block.frequency_hz <= 0:
                     raise FileError(f"a frequency of {block.frequency_hz:g} Hz is given")
                 block.file = str(file)
@@ -188,14 +198,17 @@ def _parse(file: Path, wanted_hz: float | None, named_hz: float | None) -> Itera
 
 
 def _in_order(block: Block) -> Block:
-    """Sort the samples by their second angle, then their first. Drop repeats and lost readings."""
-    order = np.lexsort(block.angles_deg.T)
+    """Sort the samples by their second angle, then their first. Join repeats, and drop losses."""
+    angles = np.apply_along_axis(merge_close, 0, block.angles_deg)
+    order = np.lexsort(angles.T)
     order = order[np.isfinite(block.field.sum(axis=1))[order]]
     if not len(order):
         raise FileError(f"{block.file}: every reading of port {block.port} is missing")
-    angles, field = block.angles_deg[order], block.field[order]
+    angles, field = angles[order], block.field[order]
     again = np.append(False, (angles[1:] == angles[:-1]).all(axis=1))
-    unlike = again[1:] & (abs(np.diff(field, axis=0)).max(axis=1) > _REPEATABLE * abs(field).max())
+    # A range reads a few stops twice. If many differ, the table holds a second pattern.
+    allowed = NOISY if again.mean() <= _MOST_DROPPED else _REPEATABLE
+    unlike = again[1:] & (abs(np.diff(field, axis=0)).max(axis=1) > allowed * abs(field).max())
     if unlike.any():
         first, second = angles[unlike.argmax()]
         raise FileError(
@@ -203,23 +216,27 @@ def _in_order(block: Block) -> Block:
             f"and {second:g}°; only columns such as frequency_hz, port and elevation_deg can tell "
             "such rows apart"
         )
-    block.angles_deg, block.field = angles[~again], field[~again]
+    starts = np.flatnonzero(~again)
+    block.field = np.add.reduceat(field, starts)
+    block.field /= np.diff(starts, append=len(field))[:, None]
+    block.angles_deg, block.repeats = angles[starts], int(again.sum())
     return block
 
 
 def _share_directions(reading: Reading) -> None:
     """Keep the directions that every port has. Only a table may have dropped a few."""
     blocks, first = reading.blocks, reading.blocks[0]
-    if len({(block.spherical, block.field.shape[1]) for block in blocks}) > 1:
+    if len({(block.spherical, block.field.shape[1], block.only) for block in blocks}) > 1:
         raise FileError(f"{first.file}: the other ports' files do not all have its columns")
     if all(
         len(b.field) == len(first.field) and np.allclose(b.angles_deg, first.angles_deg, 0, 1e-6)
         for b in blocks
     ):
         return
+    angles = np.apply_along_axis(merge_close, 0, np.concatenate([b.angles_deg for b in blocks]))
     # As one complex number, a pair of angles can be sorted and looked up.
-    keys = [block.angles_deg.round(6) @ [1j, 1] for block in blocks]
-    every, counts = np.unique(np.concatenate(keys), return_counts=True)
+    keys = np.split(angles @ [1j, 1], np.cumsum([len(block.field) for block in blocks[:-1]]))
+    every, counts = np.unique(np.concatenate(list(map(np.unique, keys))), return_counts=True)
     lost = every[counts < len(blocks)]
     where = text.some((f"({key.imag:g}°, {key.real:g}°)" for key in lost), 4)
     port, block = min(zip(reading.ports, blocks, strict=True), key=lambda pair: len(pair[1].field))
@@ -231,11 +248,14 @@ def _share_directions(reading: Reading) -> None:
             f"Only a table may lack readings, and only {_MOST_DROPPED:.0%} of a port's"
         )
     for block, key in zip(blocks, keys, strict=True):
-        kept = ~np.isin(key, lost)
+        held, rows = np.unique(key, return_index=True)
+        kept = rows[~np.isin(held, lost)]
         block.angles_deg, block.field = block.angles_deg[kept], block.field[kept]
-    reading.notes.append(
-        f"{len(lost)} of {len(every)} directions lack a port's reading, and are left out: {where}."
-    )
+    if len(lost):
+        reading.notes.append(
+            f"{len(lost)} of {len(every)} directions lack a port's reading, and are left out: "
+            f"{where}."
+        )
 
 
 def _watch_end(lines: text.Lines, file: Path) -> text.Lines:

@@ -30,6 +30,11 @@ def polarise(reading: Reading, given: str | float | None) -> tuple[Complex, str 
         name = "the Copol" if blocks[0].spherical else "the table's"
         reading.assumptions.append(f"The users receive {name} polarisation.")
         return np.column_stack([blocks.pop(0).field for _ in reading.ports]), None
+    if only := blocks[0].only:
+        if given not in (None, only):
+            raise FileError(f"the table holds only {only}, so no other polarisation can be chosen")
+        reading.assumptions.append(f"The users receive the table's polarisation: {only}.")
+        given = only
 
     theta, phi = np.deg2rad(blocks[0].angles_deg).T
     area = np.abs(np.sin(theta)) + 1e-9
@@ -53,9 +58,10 @@ def polarise(reading: Reading, given: str | float | None) -> tuple[Complex, str 
     for column in field.T:
         column[:] = blocks.pop(0).field @ vector
     taken, whole = np.array([weight @ np.abs(c) ** 2 for c in field.T]), powers.sum(axis=1)
+    share = f"{taken.sum() / max(whole.sum(), 1e-300):.0%} of the power near broadside"
     reading.notes.append(
-        f"The polarisation is {name}. It holds {taken.sum() / max(whole.sum(), 1e-300):.0%} of "
-        "the power near broadside; the rest is left out of every result."
+        f"The polarisation is {name}. It holds {'an unknown share of the power' if only else share}"
+        "; the rest is left out of every result."
     )
     if given is None:
         reading.assumptions.append(f"The users receive the stronger polarisation: {name}.")

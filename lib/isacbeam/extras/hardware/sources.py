@@ -19,10 +19,12 @@ from isacbeam.extras.hardware.formats.text import HERTZ, natural, opening
 Source = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 _NUMBER = r"[0-9]+(?:[.p][0-9]+)?"  # scripts write 9.96 as 9p96
-_FREQUENCY = rf"(?i)\(f={_NUMBER}\)|{_NUMBER}[ _]?[gmk]?hz"
+_SCIENTIFIC = rf"{_NUMBER}(?:e[-+]?[0-9]{{1,2}})?"  # CST writes 14000 as 1.4e+4
+_FREQUENCY = rf"(?i)\(f={_SCIENTIFIC}\)|{_SCIENTIFIC}[ _]?[gmk]?hz"
+_TERAHERTZ = 1e12  # a name that would mean as much in GHz is in a smaller unit
 TOUCHSTONE = r"\.[syz]\d+p|\.ts"
-# What `isacbeam design` writes beside weights.csv.
-_RESULTS = r"weights\.mat|design\.npz|report\.txt|pattern\.(png|svg|pdf)"
+# What `isacbeam design` writes beside weights.csv. The last is left by a run that was killed.
+_RESULTS = r"weights\.mat|design\.npz|report\.txt|pattern\.png|isacbeam-unfinished\.json"
 _FOREIGN = {
     TOUCHSTONE: "a Touchstone file, which holds S-parameters",
     r"\.cut|\.grd|\.sph": "a TICRA GRASP file",
@@ -46,6 +48,7 @@ class Export:
     named_hz: dict[Path, float] = field(default_factory=dict)
     names: list[str] = field(default_factory=list)  # of each port's files, less their frequency
     listed: bool = False
+    guessed_unit: str = ""  # of `named_hz`, if neither the names nor the user gave it
 
 
 def find_export(source: Source, frequency_hz: float | None) -> Export:
@@ -59,7 +62,7 @@ def find_export(source: Source, frequency_hz: float | None) -> Export:
         raise FileError(f"{next(f for f in files if files.count(f) > 1)}: it is listed twice")
 
     stems = [name.removesuffix(Path(name).suffix) for name in short_names(files)]
-    stems, frequencies = _without_frequencies(stems, frequency_hz or 0)
+    stems, frequencies, unit = _without_frequencies(stems, frequency_hz or 0)
     groups: dict[str, list[Path]] = {}
     for file, stem in zip(files, stems, strict=True):
         groups.setdefault(stem + file.suffix, []).append(file)
@@ -67,7 +70,7 @@ def find_export(source: Source, frequency_hz: float | None) -> Export:
     ports = [groups[name] for name in names]
     order = "the order given" if listed else "the order of the names' numbers"
     named_hz = dict(zip(files, frequencies, strict=False))
-    return Export(ports, order, _indexes_of(files), named_hz, names, listed)
+    return Export(ports, order, _indexes_of(files), named_hz, names, listed, unit)
 
 
 def check_order(export: Export) -> None:
@@ -180,8 +183,8 @@ def _several(first: Path, second: Path) -> FileError:
     )
 
 
-def _without_frequencies(stems: list[str], wanted_hz: float) -> tuple[list[str], list[float]]:
-    """Take the frequency out of each name, if all have one, and return those frequencies too."""
+def _without_frequencies(stems: list[str], wanted_hz: float) -> tuple[list[str], list[float], str]:
+    """Return the names without a frequency that all have, the frequencies, and a guessed unit."""
     marked = _in_every(stems, _FREQUENCY)
     # A bare number counts only if it is a decimal, as no port's is, and is the frequency asked for.
     bare = _in_every(stems, _NUMBER)
@@ -194,10 +197,14 @@ def _without_frequencies(stems: list[str], wanted_hz: float) -> tuple[list[str],
         for unit in HERTZ:
             frequencies = [_in_hertz(m[0], unit) for m in found]
             if any(same_frequency(f, wanted_hz) for f in frequencies):
-                return rests, frequencies
-        if found in marked:  # CST's (f=2.4) is in the project's unit, which is usually GHz
-            return rests, [_in_hertz(m[0], "ghz") for m in found]
-    return stems, []
+                return rests, frequencies, ""
+        if found in marked:  # CST's (f=2.4) is in the project's unit, which the name leaves out
+            for unit in "GHz", "MHz", "kHz", "Hz":
+                frequencies = [_in_hertz(m[0], unit.lower()) for m in found]
+                if max(frequencies) < _TERAHERTZ:
+                    break
+            return rests, frequencies, "" if "hz" in found[0][0].lower() else unit
+    return stems, [], ""
 
 
 def _in_every(stems: list[str], pattern: str) -> list[tuple[re.Match[str], ...]]:
@@ -206,7 +213,7 @@ def _in_every(stems: list[str], pattern: str) -> list[tuple[re.Match[str], ...]]
 
 
 def _in_hertz(written: str, default_unit: str) -> float:
-    number = re.findall(_NUMBER, written.lower())[0]
+    number = re.findall(_SCIENTIFIC, written.lower())[0]
     unit = re.search("[gmk]?hz", written.lower())
     return float(number.replace("p", ".")) * HERTZ[unit[0] if unit else default_unit]
 

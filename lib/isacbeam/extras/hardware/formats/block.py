@@ -15,11 +15,14 @@ from isacbeam.extras.hardware.formats.text import Lines, floats
 
 KINDS = (
     "The kinds that are read: HFSS .ffd files or their index, CST .ffs or text exports, FEKO .ffe, "
-    "a CSV table with the columns theta, phi, re(Etheta), im(Etheta), re(Ephi) and im(Ephi), and "
-    "one with angle_deg, port, real and imag"
+    "a CSV table with the columns theta, phi, re(Etheta), im(Etheta), re(Ephi) and im(Ephi) or "
+    "those of a circular component, and one with angle_deg, port, real and imag"
 )
 # Far past any real field, and safe to square and sum.
 LARGEST = 1e30
+# Noise leaves readings of one direction within this share of the peak, −14 dB. A wrong convention
+# sets them as far apart as the field is large.
+NOISY = 0.2
 
 
 @dataclass
@@ -34,6 +37,9 @@ class Block:
             and `accepted_w`, which is what no port gives back.
         frame: (3, 3) rows: the phase origin in metres, the x axis and the z axis, if stated.
         quantity: "field", or the "realised gain", "gain" or "directivity" whose root it is.
+        only: "rhcp" or "lhcp", if the file holds that component alone. The other is then zero.
+        repeats: How many rows repeated an earlier one's angles.
+        from_name: Whether only the file's name gives the frequency.
     """
 
     angles_deg: Real
@@ -47,6 +53,9 @@ class Block:
     spherical: bool = True
     quantity: str = "field"
     file: str = ""
+    only: str | None = None
+    repeats: int = 0
+    from_name: bool = False
 
 
 @dataclass

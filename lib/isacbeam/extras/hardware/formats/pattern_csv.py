@@ -1,4 +1,4 @@
-"""Patterns as a CSV table: E_θ and E_φ over θ and φ, or one component over azimuth."""
+"""Patterns as a CSV table: two components or a circular one over θ and φ, or one over azimuth."""
 
 import csv
 import math
@@ -28,6 +28,11 @@ _PARTS = {
     "mag|magnitude|abs|db|db20": "magnitude",
     "c?ang|phase|arg": "phase",
 }
+_FIELD = "(theta|phi|rhcp|lhcp)"
+# What a table over θ and φ may hold, in order of preference.
+_COMPONENTS = (" theta", " phi"), (" rhcp", " lhcp"), (" rhcp",), (" lhcp",)
+# Each circular component's unit vector on θ and φ, as HFSS and FEKO define them.
+_CIRCULAR = {" rhcp": np.array([1, -1j]) / 2**0.5, " lhcp": np.array([1, 1j]) / 2**0.5}
 # What instruments and spreadsheets write in place of a reading that was lost.
 _DROPPED = {"", "nan", "-nan", "na", "n/a", "#n/a", "-", "--", "null"}
 _SYMBOLS = str.maketrans({"θ": "theta", "φ": "phi", "ϕ": "phi", "°": " deg", "µ": "u", "μ": "u"})
@@ -84,7 +89,11 @@ def read_csv(lines: Lines, frequency_hz: float | None) -> Iterator[Block]:
         ]
         angles = data[:, 0], columns.get("phi", columns.get("elevation", np.zeros(len(data))))
         samples_at, field = np.column_stack(angles), np.column_stack(fields)
-        yield Block(samples_at, field, frequency, port, spherical="phi" in columns)
+        block = Block(samples_at, field, frequency, port, spherical="phi" in columns)
+        if components[0] in _CIRCULAR:
+            block.field = field @ [_CIRCULAR[c] for c in components]
+            block.only = components[0].strip() if len(components) == 1 else None
+        yield block
 
 
 def _header(lines: Lines) -> tuple[str, list[tuple[str, str]]]:
@@ -108,10 +117,10 @@ def _name(cell: str) -> tuple[str, str]:
     units = [word for word in words if word in _UNITS]
     name = "".join(word for word in words if word not in _UNITS)
     unit = "db" if {"db", "db20"} & set(words) else "".join(units[-1:])
-    if unit == "db" and (found := re.fullmatch("r?e(theta|phi)", name)):
+    if unit == "db" and (found := re.fullmatch(f"r?e{_FIELD}", name)):
         return f"magnitude {found[1]}", unit
     for part, meaning in _PARTS.items():
-        field = "r?e?(theta|phi)"
+        field = f"r?e?{_FIELD}"
         if found := re.fullmatch(f"(?:{part}){field}|{field}(?:{part})", name):
             return f"{meaning} {found[1] or found[2]}", unit
     return "frequency" if name == "freq" else name, unit
@@ -141,25 +150,28 @@ def _choose(header: list[tuple[str, str]]) -> tuple[dict[str, tuple[int, str]], 
                 return {name: (header.index((name, unit)), unit)}
         return {}
 
-    scalar = bool(find("angle", _ANGLE) and find("port", _UNITS))
-    used = find("angle" if scalar else "theta", _ANGLE)
-    used |= find("elevation" if scalar else "phi", _ANGLE)
-    complete = scalar or len(used) == 2
-    components = ("",) if scalar else (" theta", " phi")
-    for c in components:
+    def component(c: str) -> dict[str, tuple[int, str]]:
         form = find(f"real{c}", _VOLTS) | find(f"imag{c}", _VOLTS)
         if len(form) < 2:  # without their units, these two would be ambiguous
             form = find(f"magnitude{c}", filter(None, _VOLTS))
             form |= find(f"phase{c}", filter(None, _ANGLE))
-        used, complete = used | form, complete and len(form) == 2
-    if not complete and any(re.fullmatch("r?(re|im|real|imag)r?e[xyz]", n) for n, _ in header):
+        return form
+
+    scalar = bool(find("angle", _ANGLE) and find("port", _UNITS))
+    used = find("angle" if scalar else "theta", _ANGLE)
+    used |= find("elevation" if scalar else "phi", _ANGLE)
+    for components in [("",)] if scalar else _COMPONENTS:
+        fields = {name: column for c in components for name, column in component(c).items()}
+        if (scalar or len(used) == 2) and len(fields) == 2 * len(components):
+            return used | fields | find("frequency", HERTZ) | find("port", _UNITS), components
+    names = " ".join(name for name, _ in header)
+    if re.search(r"\br?(re|im|real|imag)r?e[xyz]\b", names):
         raise FileError("the table holds Ex, Ey and Ez: export the components E_theta and E_phi")
-    if not complete:
-        raise FileError(
-            "the header needs real and imag, or magnitude_db and phase_deg, for each component: "
-            f"a gain alone has no phase. {KINDS}"
-        )
-    return used | find("frequency", HERTZ) | find("port", _UNITS), components
+    cause = ": a gain alone has no phase" if re.search("gain|dir", names) else ""
+    raise FileError(
+        "the header needs real and imag, or magnitude_db and phase_deg, for each component"
+        f"{cause}. {KINDS}"
+    )
 
 
 def _split(line: str, separator: str) -> list[str]:
