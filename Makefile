@@ -3,10 +3,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: book quick test lab lint bench clean FORCE
+.PHONY: book serve quick test lab lint bench clean FORCE
 
 book: $(VENV)/.has-book
 	$(BIN)/python book/build.py
+
+serve: $(VENV)/.has-book
+	$(BIN)/python book/build.py --serve
 
 quick: $(VENV)/.has-test
 	$(BIN)/python -m pytest -m "not slow"
@@ -17,16 +20,21 @@ test: $(VENV)/.has-test
 lab: $(VENV)/.has-book
 	$(BIN)/python -m jupyterlab --LabApp.default_url=/lab/tree/notebooks $(LAB_OPTIONS)
 
-lint: $(VENV)/.has-lint
+lint: $(VENV)/.has-lint node_modules
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	npx eslint
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/run.py
 
 clean:
 	rm -rf build _build
+
+node_modules: package-lock.json
+	npm ci --no-audit --no-fund
+	@touch $@
 
 $(VENV)/pyvenv.cfg: FORCE
 	@$(PYTHON) book/environment.py $(VENV) $(if $(filter file,$(origin PYTHON)),,--chosen)

@@ -33,6 +33,7 @@ sphinx:
     default_role: literal
     html_context: {default_mode: light}
     html_copy_source: false
+    html_extra_path: [_extra] # the design lab
     html_show_copyright: false
     html_theme_options:
       navbar_persistent: [] # otherwise the phone menu does not open

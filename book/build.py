@@ -11,6 +11,7 @@ startup.stop_quietly_on_ctrl_c()
 startup.require_packages()
 
 from builder.execution import BuildError
+from builder.server import serve
 from builder.site import JOBS, build, published_at
 
 
@@ -29,6 +30,7 @@ def main() -> None:
         "--ref",
         help="the branch, tag or commit that those links open (BOOK_REF, or main)",
     )
+    parser.add_argument("--serve", action="store_true", help="then serve it to this machine")
     options = parser.parse_args()
     if options.jobs < 1:
         parser.error("--jobs must be at least 1")
@@ -39,7 +41,11 @@ def main() -> None:
         site = build(options.root.resolve(), out.resolve(), only, options.jobs, repository)
     except BuildError as error:
         sys.exit(f"The book did not build.\n{error}")
-    print(f"The book is at {(site / 'index.html').as_uri()}")
+    if options.serve:
+        serve(site)
+    else:
+        print(f"The book is at {(site / 'index.html').as_uri()}")
+        print("Its design lab needs a server: run `make serve`, or this command with --serve.")
 
 
 if __name__ == "__main__":

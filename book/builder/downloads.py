@@ -77,35 +77,41 @@ def write(root: Path, notebooks: list[Path], source: Path, bundle: bool) -> None
     chapters = {path.name: checked_notebook(path) for path in notebooks}
     for name, content in chapters.items():
         (folder / name).write_bytes(content)
-    data = _read(root / "notebooks", "data/**/*")
-    _pack(folder / DATA, data)
+    data = read(root / "notebooks", "data/**/*")
+    pack(folder / DATA, data)
     if bundle:
-        wheel, content = _wheel(root)
-        files = {wheel: content, "requirements.txt": REQUIREMENTS.format(wheel=wheel).encode()}
-        files |= _read(root, *BUNDLED)
+        name, content = wheel(root)
+        files = {name: content, "requirements.txt": REQUIREMENTS.format(wheel=name).encode()}
+        files |= read(root, *BUNDLED)
         files |= {f"notebooks/{name}": content for name, content in (chapters | data).items()}
-        _pack(folder / BUNDLE, files)
+        pack(folder / BUNDLE, files)
 
 
-def _read(folder: Path, *patterns: str) -> dict[str, bytes]:
+def read(folder: Path, *patterns: str) -> dict[str, bytes]:
+    """Return the files that match, without hidden ones and caches."""
     found = (path.relative_to(folder) for pattern in patterns for path in folder.glob(pattern))
     return {
         name.as_posix(): (folder / name).read_bytes()
         for name in found
-        if (folder / name).is_file() and not any(part[0] in "._" for part in name.parts)
+        if (folder / name).is_file() and not any(map(_is_hidden, name.parts))
     }
 
 
-def _wheel(root: Path) -> tuple[str, bytes]:
+def _is_hidden(name: str) -> bool:
+    return name.startswith(".") or name == "__pycache__"
+
+
+def wheel(root: Path) -> tuple[str, bytes]:
+    """Build the library's wheel, and return its name and content."""
     with tempfile.TemporaryDirectory() as scratch:
         done = run("hatchling", "build", "--target", "wheel", "--directory", scratch, cwd=root)
         if done.returncode:
             raise BuildError(f"The library's wheel did not build:\n{done.stdout}")
-        (wheel,) = Path(scratch).glob("*.whl")
-        return wheel.name, wheel.read_bytes()
+        (built,) = Path(scratch).glob("*.whl")
+        return built.name, built.read_bytes()
 
 
-def _pack(path: Path, files: Mapping[str, bytes]) -> None:
+def pack(path: Path, files: Mapping[str, bytes]) -> None:
     """Write an archive without dates, so that an unchanged book is not built again."""
     with zipfile.ZipFile(path, "w") as archive:
         for name, content in sorted(files.items()):

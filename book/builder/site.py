@@ -10,7 +10,7 @@ from typing import Any
 import nbformat
 import yaml
 
-from builder import downloads, links, pages
+from builder import design_lab, downloads, links, pages
 from builder.execution import BuildError, digest, execute_all, run, shared_inputs
 
 JOBS = 2
@@ -75,16 +75,20 @@ def prepare(
         raise BuildError(f"_toc.yml does not list these chapters: {names}")
 
     notebooks = [path for path in wanted.values() if path and path.suffix == ".ipynb"]
-    executed = execute_all(notebooks, root, cache, shared_inputs(root), jobs)
+    inputs = shared_inputs(root)
+    executed = execute_all(notebooks, root, cache, inputs, jobs)
 
     shutil.rmtree(source, ignore_errors=True)
-    others = shutil.ignore_patterns("*.py", "*.md", "*.ipynb", "builder", "__pycache__", ".*")
+    others = shutil.ignore_patterns(
+        "*.py", "*.md", "*.ipynb", "builder", "lab", "__pycache__", ".*"
+    )
     shutil.copytree(root / "book", source, ignore=others)
     listing = (root / "_toc.yml").read_text("utf-8")
     (source / "_toc.yml").write_text(re.sub(r"(root|file): +book/", r"\1: ", listing), "utf-8")
     chapters = [path for path in notebooks if path.parent.name == "notebooks"]
     has_guide = links.GUIDE in toc
     downloads.write(root, chapters, source, bundle=has_guide)
+    design_lab.write(root, source, root / design_lab.CACHE, inputs)
     for page, path in toc.items():
         (source / page).parent.mkdir(exist_ok=True)
         if path in executed:
