@@ -38,6 +38,7 @@ parts:
   - caption: Appendices
     chapters:
       - file: book/run_it_yourself
+      - file: book/design_lab
       - file: book/notation
       - file: book/glossary
       - file: book/equations
