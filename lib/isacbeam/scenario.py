@@ -128,7 +128,8 @@ class Scenario:
         if not self.has_pattern:
             raise ValueError(
                 "scenario has no desired pattern to match. Give it steering and desired, or design "
-                "for an objective that needs none, such as TransmitPowerObjective()."
+                "for an objective that needs none, such as TransmitPowerObjective() under "
+                'power_limit="total".'
             )
 
     @property

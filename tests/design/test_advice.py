@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 
 import isacbeam as ib
 from isacbeam.antenna import linear_array, planar_array, steering_vectors
+from isacbeam.solvers import direct, structured
 
 pytestmark = pytest.mark.filterwarnings("error::isacbeam.DesignWarning")
 FINE = np.arange(-90, 91.0)
@@ -62,3 +64,38 @@ def test_a_narrow_grid_is_harmless_without_surplus_or_toward_a_user():
     for users, sinr_db in ((-45, 40), 10), ([70], 27):
         design = ib.robust_design(on(grid, users=users, level_db=5), sinr_db, -30)
         assert ib.certify(design).passed
+
+
+TINY = ib.paper_scenario(elements=4, angles=19, users=1)
+
+
+@pytest.mark.parametrize(("factor", "sign"), [(100, -1), (0.01, 1)])
+def test_moving_the_pattern_by_the_amount_named_ends_the_warning(factor, sign):
+    desired = factor * TINY.desired
+    with pytest.warns(ib.DesignWarning, match="it by that much") as caught:
+        ib.compensated_design(replace(TINY, desired=desired), 3)
+    named_db = int(re.search(r"(\d+) dB", str(caught[0].message))[1])
+    ib.compensated_design(replace(TINY, desired=desired * 10 ** (sign * named_db / 10)), 3)
+
+
+@pytest.mark.filterwarnings("ignore:This design meets")
+def test_a_floor_at_the_desired_level_switches_the_radar_on():
+    scenario = replace(TINY, noise_power=1e-3, power_limit="total")
+    terms = {"objective": ib.LiuObjective(TINY.steering[9]), "tolerance": 0.1}
+    with pytest.warns(ib.DesignWarning, match="Floor toward the targets at the desired level"):
+        ib.compensated_design(scenario, 3, **terms)
+    floor = ib.Floor(TINY.steering[9], TINY.desired[9])
+    assert ib.compensated_design(scenario, 3, **terms, constraints=[floor]).scale > 0.5
+
+
+def test_a_wide_gap_advises_only_what_is_left_to_try(monkeypatch):
+    def undecided(*_):
+        raise ib.NumericalError("undecided")
+
+    solve = direct.solve
+    monkeypatch.setattr(direct, "solve", lambda *given: replace(solve(*given), unfinished="of x"))
+    with pytest.warns(ib.DesignWarning, match='of x. For the exact optimum, use solver="struct'):
+        ib.compensated_design(TINY, 3, solver="direct")
+    monkeypatch.setattr(structured, "solve", undecided)
+    with pytest.warns(ib.DesignWarning, match=r"of x\. With a lower SINR target, the gap may be"):
+        ib.compensated_design(TINY, 3)

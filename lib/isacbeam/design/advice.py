@@ -91,11 +91,11 @@ def _wrong_level(model: Model, covariance: Complex) -> str | None:
     wanted, sent = weights @ desired, weights @ quadratic(covariance, steering)
     if sent > SURPLUS * wanted and sent - wanted > SURPLUS_OF_PEAK * desired[weights > 0].max():
         forced = scenario.power_limit == "equal"
-        other_cure = ', or let power go unused with power_limit="total"' if forced else ""
+        unused = ' Or, if the users need less power, let some go unused with power_limit="total".'
         return (
             f"The array radiates {decibels(sent / wanted):.0f} dB more than the desired pattern, "
-            f"and the surplus flattens the beam. {cause} Raise it by that much{other_cure}."
-        )
+            f"and the surplus flattens the beam. {cause} Raise it by that much."
+        ) + (unused if forced else "")
     return None
 
 

@@ -57,7 +57,7 @@ class LiuObjective(Objective):
         return (
             f"The radar is almost switched off: the design sends {used:.1%} of the power. Liu's "
             "loss leaves the pattern's scale free, so it is least when nothing is sent. Use "
-            'power_limit="equal", or add a Floor toward the targets.'
+            'power_limit="equal", or add a Floor toward the targets at the desired level.'
         )
 
     def posed(self, model: Model) -> Convex:

@@ -44,7 +44,7 @@ class TargetPowerObjective(Objective):
     def advice(self, model: Model, covariance: Complex) -> str | None:
         """Warn if even the best design leaves a target in a null."""
         centres, radii = self.posed(model)
-        cure = "Move a Ceiling or a user away from it, or lower sinr_db or error_db."
+        cure = "Look for a Ceiling or a user near it, or for a high sinr_db or error_db."
         return unlit_target(
             model, centres, envelope(covariance, centres, radii)[0], NULL_DEPTH, cure
         )
