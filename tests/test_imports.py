@@ -106,3 +106,10 @@ def test_every_public_name_loads_and_no_other(package):
     assert all(getattr(package, name) for name in package.__all__)
     with pytest.raises(AttributeError, match="no attribute 'absent'"):
         package.absent  # noqa: B018
+
+
+@pytest.mark.slow
+def test_display_and_report_load_on_first_use_and_not_by_a_star():
+    code = "import sys, isacbeam as ib; from isacbeam import *"
+    code += "; assert 'matplotlib' not in sys.modules and not {'display', 'report'} & set(dir())"
+    assert {"isacbeam.display", "isacbeam.report"} <= loaded_by(code + "; ib.display; ib.report")

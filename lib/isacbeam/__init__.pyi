@@ -1,6 +1,6 @@
 # The public names, for editors, for mypy, and for `_lazy`, which imports each on first use.
 
-from isacbeam import antenna as antenna
+from isacbeam import antenna as antenna, display as display, report as report
 from isacbeam.design.constraints import (
     Ceiling as Ceiling,
     Constraint as Constraint,
