@@ -24,7 +24,7 @@ CHAIN = ["antenna", "scenario", "design", "evaluation", "extras", "report"]
 MAY_IMPORT = dict.fromkeys([*BASE, "the top", "solvers", "worst_case", "display"], BASE)
 MAY_IMPORT |= {part: BASE | set(CHAIN[:n]) for n, part in enumerate(CHAIN)}
 MAY_IMPORT |= {part: MAY_IMPORT[part] | {"solvers", "worst_case"} for part in CHAIN[1:]}
-MOST_LINES_LOADED = 3400
+MOST_LINES_LOADED = 3600
 
 
 def imports(source):

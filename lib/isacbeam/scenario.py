@@ -151,12 +151,12 @@ class Scenario:
 
     @property
     def coupled_steering(self) -> Complex:
-        """(M, N), row m is a_MC(θ_m)."""
+        """(M, N), row m is a_MC(θ_m) of (9)."""
         return self.steering @ self.coupling.T
 
     @property
     def coupled_channels(self) -> Complex:
-        """(K, N), row k is h_MC,k."""
+        """(K, N), row k is h_MC,k of (10)."""
         return self.channels @ self.coupling.T
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
@@ -173,7 +173,7 @@ class Scenario:
 def rician_channels(
     line_of_sight: ArrayLike, *, rician_factor: float = 1.0, seed: int = 0
 ) -> Complex:
-    """Draw (K, N) channels h = √(κ / (κ + 1)) h_LoS + √(1 / (κ + 1)) h_NLoS, h_NLoS ~ CN(0, I).
+    """Return (K, N) channels h = √(κ / (κ + 1)) h_LoS + √(1 / (κ + 1)) h_NLoS, h_NLoS ~ CN(0, I).
 
     For one seed, adding users leaves the channels of the earlier ones as they were.
     """
@@ -208,6 +208,10 @@ def desired_pattern(
         elevations_deg: (M,) elevations, for beams that are bounded in elevation.
         level_db: The beams' level, or one for each, in decibels over one unit of power.
         floor_db: The level everywhere else.
+
+    Example:
+        >>> print(ib.desired_pattern([-30, 0, 30], beams=[(-10, 10)], level_db=0))
+        [0.1 1.  0.1]
     """
     axes = [_checks.array("angles_deg", angles_deg, (None,))]
     edges = _checks.array("beams", beams)
@@ -245,7 +249,7 @@ def paper_scenario(
     coupling: str | ArrayLike = "patch",
     rician_factor: float = 1.0,
 ) -> Scenario:
-    """Return the setting of Maeng and Han's numerical results, with P_t = 1 and σ² = 0.1.
+    """Return the `Scenario` of Maeng and Han's numerical results, with P_t = 1 and σ² = 0.1.
 
     Args:
         seed: Picks the scattered part of the channels.
@@ -255,6 +259,10 @@ def paper_scenario(
         angles: The number of grid points from −90° to 90°.
         coupling: A model that `antenna.coupling_model` knows, or an (N, N) matrix.
         rician_factor: κ, the power of the direct path over that of the scattered ones.
+
+    Example:
+        >>> ib.paper_scenario(elements=8, users=3)
+        <Scenario: 8 elements, 91 angles, 3 users, total power 1>
     """
     if user_angles_deg is None:
         users = _checks.count("users", 2 if users is None else users, 0)

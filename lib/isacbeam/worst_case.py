@@ -27,13 +27,19 @@ def quadratic(forms: Complex, vectors: Complex) -> Real:
 def min_on_ball(form: ArrayLike, centre: ArrayLike, radius: ArrayLike) -> tuple[Real, Complex]:
     """Return the exact minimum of (x + e)ᴴ Q (x + e) over ‖e‖ ≤ r, and an e that attains it.
 
-    This is the trust-region subproblem. For the maximum, negate Q and the result. Under an error
-    ‖Δ‖₂ ≤ ε, an uncoupled vector a has the ball x = Z̄ a, r = ε ‖a‖.
+    This is the trust-region subproblem, and decides the paper's template (23). For the maximum,
+    negate Q and the result. Under an error ‖Δ‖₂ ≤ ε, an uncoupled vector a has the ball x = Z̄ a,
+    r = ε ‖a‖.
 
     Args:
         form: Q, (N, N) Hermitian. It need not be definite.
         centre: x, (N,), or (C, N) for one result in each row.
         radius: r, one number or one for each row.
+
+    Example:
+        >>> least, error = ib.min_on_ball(np.eye(2), centre=[3, 4], radius=1)
+        >>> print(least.round(3), error.real.round(3))
+        16.0 [-0.6 -0.8]
     """
     matrix = _checks.array("form", form, (None, None), complex)
     if matrix.shape != matrix.T.shape or (
@@ -101,7 +107,7 @@ def _diagonal_errors(values: Real, centres: Complex, radii: Real) -> Complex:
 
 
 def envelope(covariance: Complex, centres: Complex, radii: Real) -> tuple[Real, Real]:
-    """Return the least and the greatest vᴴ R v over each ball."""
+    """Return the least and the greatest vᴴ R v over each ball: the two sides of (21)."""
     lower, upper = (
         quadratic(covariance, centres + worst_errors(sign * covariance, centres, radii))
         for sign in (1, -1)
@@ -110,12 +116,12 @@ def envelope(covariance: Complex, centres: Complex, radii: Real) -> tuple[Real, 
 
 
 def mse_bound(lower: Real, upper: Real, desired: Real, weights: Real | None = None) -> float:
-    """Return the matching MSE if every angle took the worse edge of its envelope."""
+    """Return the matching MSE if every angle took the worse edge of its envelope, as in (20)."""
     return float(np.average(np.maximum(upper - desired, desired - lower) ** 2, weights=weights))
 
 
 def sinr(covariance: Complex, parts: Complex, channels: Complex, noise: Real | float) -> Real:
-    """Return each user's linear SINR, for channels of shape (..., K, N)."""
+    """Return each user's linear SINR of (3), for channels of shape (..., K, N)."""
     interference = np.maximum(quadratic(covariance - parts, channels), 0)
     return np.maximum(quadratic(parts, channels), 0) / (interference + noise)
 
@@ -130,7 +136,8 @@ def worst_sinr(
     errors = np.zeros_like(centres)
     lowest = sinr(covariance, parts, centres, noise)
     for _ in range(100):
-        trial = worst_errors(parts - lowest[:, None, None] * (covariance - parts), centres, radii)
+        forms = parts - lowest[:, None, None] * (covariance - parts)  # Γ times those of (22)
+        trial = worst_errors(forms, centres, radii)
         ratio = sinr(covariance, parts, centres + trial, noise)
         better = ratio < lowest * (1 - 1e-13)
         if not better.any():

@@ -22,7 +22,7 @@ def open_circuit_impedance(admittance: ArrayLike) -> Complex:
 def current_coupling(
     impedance: ArrayLike, *, self_impedance_ohm: complex, load_ohm: complex = 50
 ) -> Complex:
-    """Return the paper's Z = (Z_self + Z_L)(Z_oc + Z_L I)⁻¹, from `impedance` = Z_oc.
+    """Return the paper's (8), Z = (Z_self + Z_L)(Z_oc + Z_L I)⁻¹, from `impedance` = Z_oc.
 
     Z maps the port currents of isolated elements to those of the array, and is proportional to
     I − S. Z_self belongs to an isolated element: for patches it is 1 / Y_self, which is not the
@@ -84,6 +84,11 @@ def coupling_model(
         load_ohm: Z_L, the impedance of the source behind each port.
         width: A patch's size along y, in wavelengths.
         length: A patch's resonant size along x, in wavelengths.
+
+    Example:
+        >>> print(abs(ib.antenna.coupling_model(2, model="dipole")).round(1))
+        [[1.  0.2]
+         [0.2 1. ]]
     """
     _checks.choice("model", model, MODELS)
     if np.isscalar(elements):

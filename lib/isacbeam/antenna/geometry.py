@@ -79,7 +79,7 @@ def steering_vectors(
 
         a_n(θ, ψ) = f(θ, ψ)* exp(j2π (x_n sin θ cos ψ + y_n sin ψ))
 
-    For `linear_array` this is the paper's a(θ). Weights x radiate the field aᴴ x, which puts
+    For `linear_array` this is the paper's (4). Weights x radiate the field aᴴ x, which puts
     positive azimuth θ on the −x side of broadside and positive elevation ψ on the −y side.
 
     Args:
@@ -88,6 +88,11 @@ def steering_vectors(
         elevations_deg: One elevation, or one for each azimuth (see `direction_grid`).
         element_pattern: The field f (not the power) that one element radiates, the same for all:
             (M,) values, or a function of azimuth and elevation in degrees. Isotropic by default.
+
+    Example:
+        >>> (a,) = ib.antenna.steering_vectors(ib.antenna.linear_array(2), [30])
+        >>> print(np.angle(a, deg=True).round())
+        [ 0. 90.]
     """
     x, y = as_positions(positions).T
     azimuth, elevation = as_directions(angles_deg, elevations_deg).T

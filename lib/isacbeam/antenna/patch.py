@@ -70,7 +70,7 @@ def slot_admittance(distance: float, *, offset: float = 0.0, width: float = WIDT
 def patch_admittance(
     positions: ArrayLike, *, width: float = WIDTH, length: float = LENGTH
 ) -> Complex:
-    """Return the (N, N) admittance matrix Y of patches centred on `positions`.
+    """Return the (N, N) admittance matrix Y of (7), for patches centred on `positions`.
 
     Y_self = 2(G₁ + G₁₂) is real because the patch is resonant. Two patches d apart meet through
     four pairs of slots: Y_mut(d) = 2Y(d) + Y(d + L) + Y(d − L). Leaving out any pair gives a

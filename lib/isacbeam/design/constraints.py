@@ -1,4 +1,4 @@
-"""Constraints in the form of Lemma 1, each of which holds for every allowed error."""
+"""Constraints in the paper's template (23), each of which holds for every allowed error."""
 
 from __future__ import annotations
 
@@ -71,8 +71,18 @@ class Constraint:
 class Ceiling(Constraint):
     """At most `power` toward each row of `steering`, for every allowed error.
 
+    **The rows are uncoupled**, as those of `Scenario.steering`: the design applies the coupling
+    matrix itself. With rows that are already coupled, it would guard the wrong vectors.
+
     `power` is linear, in the unit of `desired`: one number, or one for each row. The ceiling holds
     at these directions and not between them, so sample a sector finely.
+
+    Example:
+        >>> quiet = ib.antenna.steering_vectors(ib.antenna.linear_array(4), [70])
+        >>> scenario = ib.paper_scenario(elements=4, angles=9)
+        >>> design = ib.robust_design(scenario, 3, -30, constraints=[ib.Ceiling(quiet, 0.1)])
+        >>> print(ib.beampattern(design, steering=quiet) <= 0.1)
+        [ True]
     """
 
     def __init__(
@@ -88,7 +98,7 @@ class Ceiling(Constraint):
 
 
 class Floor(Constraint):
-    """At least `power` toward each row of `steering`, for every allowed error. See `Ceiling`."""
+    """At least `power` toward each uncoupled row of `steering`. Otherwise as `Ceiling`."""
 
     def __init__(
         self, steering: ArrayLike, power: ArrayLike, *, channel_error_db: ArrayLike | None = None

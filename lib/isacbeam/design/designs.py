@@ -27,9 +27,9 @@ def uncompensated_design(
     tolerance: float | None = None,
     progress: bool = True,
 ) -> Design:
-    """Solve P1: match the pattern and meet the SINR targets as if there were no coupling.
+    """Solve P1, the paper's (13): match the pattern and meet the targets, ignoring the coupling.
 
-    The arguments and errors are those of `robust_design`.
+    It returns a `Design`. The arguments and errors are those of `robust_design`.
     """
     model = Model(scenario, "uncompensated", -np.inf)
     task = Formulation(model, sinr_db, constraints, objective)
@@ -48,7 +48,12 @@ def compensated_design(
 ) -> Design:
     """Solve P2: the same as P1 on the coupled array, trusting the coupling matrix exactly.
 
-    The arguments and errors are those of `robust_design`.
+    It returns a `Design`. The arguments and errors are those of `robust_design`.
+
+    Example:
+        >>> design = ib.compensated_design(ib.paper_scenario(elements=4, angles=9), sinr_db=8)
+        >>> ib.certify(design).passed, ib.certify(design, error_db=-30).passed
+        (True, False)
     """
     model = Model(scenario, "compensated", -np.inf)
     task = Formulation(model, sinr_db, constraints, objective)
@@ -66,7 +71,7 @@ def robust_design(
     tolerance: float | None = None,
     progress: bool = True,
 ) -> Design:
-    """Solve P3′: meet the SINR targets for every coupling matrix Z̄ + Δ with ‖Δ‖₂ ≤ ε.
+    """Solve P3′, the paper's (28): meet the targets for every coupling Z̄ + Δ with ‖Δ‖₂ ≤ ε.
 
     The objective lets each angle have its own worst Δ, so it bounds the worst MSE from above.
     Whichever the solver, the targets, constraints and power limit pass an exact check. Only
@@ -89,10 +94,21 @@ def robust_design(
             The default is 0.3% up to 32 elements, 1% up to 128, and 3% beyond.
         progress: Whether a solve that takes over a few seconds shows its progress.
 
+    Returns:
+        A `Design` with the optimal covariances. Pass it to `beamformers` for weights.
+
     Raises:
         InfeasibleError: No design exists. The error gives the highest common SINR.
         NumericalError: The solver gave no accurate answer, and no proof that there is none.
         ValueError: An argument is wrong, or the problem is too large.
+
+    Example:
+        >>> scenario = ib.paper_scenario(elements=4, angles=9)
+        >>> design = ib.robust_design(scenario, sinr_db=3, error_db=-30)
+        >>> design.covariance.shape, design.user_covariances.shape
+        ((4, 4), (2, 4, 4))
+        >>> design.gap < 0.001
+        True
     """
     model = Model(scenario, "robust", error_db)
     task = Formulation(model, sinr_db, constraints, objective)
@@ -113,7 +129,8 @@ def agnostic_design(
     """Solve P3′ with balls centred on the ideal response, the baseline that the paper rejects.
 
     Each ball is the smallest that holds the coupled one: around v it has the radius
-    ‖(Z̄ − I) v‖ + ε ‖v‖. The arguments and errors are those of `robust_design`.
+    ‖(Z̄ − I) v‖ + ε ‖v‖. It returns a `Design`. The arguments and errors are those of
+    `robust_design`.
     """
     model = Model(scenario, "agnostic", error_db)
     task = Formulation(model, sinr_db, constraints, objective)

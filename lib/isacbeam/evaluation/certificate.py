@@ -123,6 +123,16 @@ def certify(
         scenario: Another array or set of channels than the signal's own.
         constraints: The constraints to check. By default, those that the signal was made for.
             Their vectors are coupled by the scenario in use.
+
+    Returns:
+        A `Certificate`. Its `passed` says whether every target, constraint and limit holds.
+
+    Example:
+        >>> design = ib.robust_design(ib.paper_scenario(elements=4, angles=9), 8, -30)
+        >>> print(ib.certify(design).worst_sinr_db.round(2))
+        [8. 8.]
+        >>> ib.certify(design, error_db=-20).passed
+        False
     """
     scenario = metrics.scenario_for(signal, scenario, same_users=True)
     sinr_db = signal.sinr_db if sinr_db is None else sinr_db

@@ -24,7 +24,7 @@ def beampattern(
     mismatch: ArrayLike | None = None,
     steering: ArrayLike | None = None,
 ) -> Real:
-    """Return the (M,) linear power P(θ) = vᴴ R v, where v = (Z̄ + Δ) a(θ).
+    """Return the (M,) linear power P(θ) = vᴴ R v of (6), where v = (Z̄ + Δ) a(θ) as in (15).
 
     The array is always the coupled one, whatever the design assumed.
 
@@ -33,6 +33,12 @@ def beampattern(
         scenario: Another array, grid or set of channels than the signal's own.
         mismatch: Δ, (N, N). A stack (draws, N, N) gives one result for each draw.
         steering: (M, N) uncoupled rows a, for other directions or points than the scenario's.
+
+    Example:
+        >>> scenario = ib.paper_scenario(elements=4, users=1, angles=3, coupling="none")
+        >>> broadside = ib.Beamformers(scenario, users=np.full((4, 1), 0.5))
+        >>> print(ib.beampattern(broadside).round(3) + 0)  # at -90°, 0° and 90°
+        [0. 4. 0.]
     """
     scenario = scenario_for(signal, scenario)
     rows = scenario.steering
@@ -44,9 +50,9 @@ def beampattern(
 def matching_mse(
     signal: Signal, *, scenario: Scenario | None = None, mismatch: ArrayLike | None = None
 ) -> Real | float:
-    """Return the mean of (P_d − P)² over the angles, under the scenario's `angle_weights`.
+    """Return (12), the mean of (P_d − P)² over the angles, under the scenario's `angle_weights`.
 
-    The arguments are those of `beampattern`.
+    The arguments are those of `beampattern`. P_d is as given, whatever the signal's `scale`.
     """
     scenario = scenario_for(signal, scenario)
     scenario.require_pattern()
@@ -60,9 +66,15 @@ def _mse(scenario: Scenario, patterns: Real) -> Real:
 def sinr_db(
     signal: Signal, *, scenario: Scenario | None = None, mismatch: ArrayLike | None = None
 ) -> Real:
-    """Return the (K,) SINR on the channels (Z̄ + Δ) h_k. The arguments are those of `beampattern`.
+    """Return the (K,) SINR of (3), on the channels (Z̄ + Δ) h_k of (17).
 
-    The other users' signals and the whole sensing signal count as interference.
+    The other users' signals and the whole sensing signal count as interference. The arguments are
+    those of `beampattern`.
+
+    Example:
+        >>> scenario = ib.Scenario(channels=[1, 0], coupling=np.eye(2), noise_power=0.01)
+        >>> print(ib.sinr_db(ib.Beamformers(scenario, users=[[1], [0]])).round(3))
+        [20.]
     """
     scenario = scenario_for(signal, scenario, same_users=True)
     channels = scenario.channels @ true_coupling(scenario, mismatch).mT
@@ -155,6 +167,15 @@ def monte_carlo(
     The draws depend on the seed and N alone, so every design meets the same ones. They are made
     in batches, so memory grows only with the result: 8 (M + K + 1) bytes a draw. The
     scenario's `channel_error_db` is not drawn.
+
+    Returns:
+        A `MonteCarlo`, with the pattern, MSE and SINR of each draw.
+
+    Example:
+        >>> design = ib.robust_design(ib.paper_scenario(elements=4, angles=9), 3, -30)
+        >>> trial = ib.monte_carlo(design, mismatch_db=-30, draws=100)
+        >>> trial.sinr_db.shape, trial.tail_sinr_db > 3
+        ((100, 2), True)
     """
     scenario = scenario_for(signal, scenario, same_users=True)
     draws, (angles, n) = _checks.count("draws", draws), scenario.steering.shape
@@ -188,7 +209,7 @@ def scenario_for(
 
 
 def true_coupling(scenario: Scenario, mismatch: ArrayLike | None) -> Complex:
-    """Return Z̄ + Δ, or a stack of them."""
+    """Return Z̄ + Δ of (14), or a stack of them."""
     if mismatch is None:
         return scenario.coupling
     shape: tuple[int | None, ...] = scenario.coupling.shape

@@ -73,6 +73,12 @@ def sweep(
             dependencies. It needs one of the design functions and no `ConvexObjective`, because a
             change to a function of your own could not be seen.
         progress: Whether to show a progress bar, which is removed at the end.
+
+    Example:
+        >>> points = ib.grid(scenario=[ib.paper_scenario(elements=4, angles=9)], sinr_db=[3, 30])
+        >>> outcomes = ib.sweep(ib.compensated_design, points, jobs=1, progress=False)
+        >>> [outcome.feasible for outcome in outcomes]
+        [True, False]
     """
     import joblib
     from tqdm.auto import tqdm

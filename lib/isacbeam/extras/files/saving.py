@@ -86,6 +86,12 @@ def save_design(
         beamformers: Weights for the same scenario. By default, `beamformers(design)`.
         certificate: `certify(beamformers)` at any targets and bound, with all the design's
             constraints. By default, at the design's targets and bound.
+
+    Example:
+        >>> design = ib.robust_design(ib.paper_scenario(elements=4, angles=9), 3, -30)
+        >>> saved = ib.save_design("design.npz", design)
+        >>> ib.load_design("design.npz").certificate.passed
+        True
     """
     _checks.instance("design", design, Design)
     beams = recovery.beamformers(design) if beamformers is None else beamformers
@@ -122,7 +128,7 @@ def save_design(
 
 
 def load_design(path: str | os.PathLike[str]) -> SavedDesign:
-    """Return exactly what `save_design` wrote. Nothing is solved again, and nothing is unpickled.
+    """Return the `SavedDesign` that `save_design` wrote. Nothing is solved again or unpickled.
 
     Raises:
         ValueError: The file is damaged, is not a design file, or has a newer format.

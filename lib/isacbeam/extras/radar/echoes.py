@@ -163,6 +163,16 @@ def simulate_echoes(
     Each trial has new symbols, waveforms, noise and phases of α. The targets share one receiver.
     `mismatch` is one Δ, or a stack with one for each trial. It acts on the way back too, unless
     the receiver is a separate array. The other arguments are those of `simulate_link`.
+
+    Returns:
+        `Echoes`, whose methods detect a target and estimate its angle.
+
+    Example:
+        >>> design = ib.compensated_design(ib.paper_scenario(elements=4, angles=9), 3)
+        >>> target = ib.Target(ib.antenna.linear_array(4), angle_deg=10, snr_db=20)
+        >>> echoes = ib.simulate_echoes(ib.beamformers(design), target, trials=2)
+        >>> print(echoes.estimate_angle_deg().round())
+        [10. 10.]
     """
     scenario, found = scenario_for(weights, scenario), as_targets(targets)
     for target in found:

@@ -89,6 +89,14 @@ def simulate_link(
         mismatch: Δ, (N, N), or a stack (draws, N, N).
         scenario: Another array or set of channels than the weights' own.
         seed: Picks the symbols, waveforms and noise.
+
+    Returns:
+        A `Link`, with the symbols sent and received, and the SINR and error rate that they show.
+
+    Example:
+        >>> design = ib.compensated_design(ib.paper_scenario(elements=4, angles=9), 8)
+        >>> print(ib.simulate_link(ib.beamformers(design)).sinr_db.round())
+        [8. 8.]
     """
     scenario = scenario_for(weights, scenario, same_users=True)
     channels = scenario.channels @ true_coupling(scenario, mismatch).mT
