@@ -30,6 +30,7 @@ sphinx:
     add_module_names: false
     autodoc_member_order: bysource
     autodoc_typehints: none
+    copybutton_prompt_text: ">>> " # copy an example without its prompts and output
     default_role: literal
     html_context: {default_mode: light}
     html_copy_source: false
@@ -41,6 +42,7 @@ sphinx:
       use_download_button: false
     myst_heading_anchors: 3
     napoleon_attr_annotations: false
+    napoleon_numpy_docstring: false # its pass would undo what builder.docstrings does to colons
     napoleon_use_ivar: true
     nitpick_ignore_regex: [["py:(class|exc|obj)", ".*"]] # types have no pages here to link to
     nb_code_prompt_hide: Hide the code

@@ -1,9 +1,11 @@
 """Docstrings reach the API page as they were written."""
 
 import importlib
+from types import SimpleNamespace
 
 import pytest
-from sphinx.ext.napoleon import Config, GoogleDocstring
+import yaml
+from sphinx.ext import napoleon
 
 
 @pytest.fixture
@@ -14,10 +16,13 @@ def docstrings(checkout, monkeypatch):
 
 @pytest.mark.parametrize("sentence", ["The peak: the most of any port.", "The peak."])
 @pytest.mark.parametrize("what", ["property", "function"])
-def test_a_colon_makes_no_type(docstrings, what, sentence):
+def test_a_colon_makes_no_type(checkout, docstrings, what, sentence):
     lines = [sentence] if what == "property" else ["Do it.", "", "Returns:", f"    {sentence}"]
     docstrings.keep_colons(None, what, "peak", None, None, lines)
-    page = str(GoogleDocstring(lines, Config(), what=what, name="peak"))
+    settings = yaml.safe_load((checkout / "_config.yml").read_text("utf-8"))["sphinx"]["config"]
+    app = SimpleNamespace(config=napoleon.Config(**settings))
+    napoleon._process_docstring(app, what, "peak", None, None, lines)
+    page = "\n".join(lines)
     assert sentence in page and f": : {sentence}" not in page and "type:" not in page
 
 
