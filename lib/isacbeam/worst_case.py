@@ -163,7 +163,7 @@ def margin_db(
             break
         load = found
         vectors = centres + worst_errors(load * credit - debit, centres, radii)
-    return -float(decibels(load))
+    return -float(to_db(load))
 
 
 def excess(element_power: Real, power_limit: str) -> float:
@@ -171,7 +171,10 @@ def excess(element_power: Real, power_limit: str) -> float:
     return float(element_power.mean() if power_limit == "total" else element_power.max()) - 1
 
 
-def decibels(power: Real | float) -> Real:
-    """Return 10 log₁₀, with zero as minus infinity and no warning."""
+def to_db(power: Real | float) -> Real:
+    """Return 10 log₁₀, with zero as minus infinity. For plots, `display.decibels` has a floor."""
     with np.errstate(divide="ignore"):
         return 10 * np.log10(np.asarray(power, float))
+
+
+decibels = to_db  # as `report` still imports it

@@ -10,7 +10,7 @@ from isacbeam.design.results import Design, describe_gap
 from isacbeam.errors import warn
 from isacbeam.scenario import Scenario
 from isacbeam.solvers import choice
-from isacbeam.worst_case import decibels, quadratic
+from isacbeam.worst_case import quadratic, to_db
 
 OUT_OF_REACH = 0.25  # the share of the desired pattern under which only its peaks are followed
 SURPLUS = 2  # radiating so many times the desired power flattens the beam,
@@ -85,7 +85,7 @@ def _wrong_level(model: Model, covariance: Complex) -> str | None:
     reach = scenario.total_power * _linalg.eigvalsh(form)[-1] / (weights @ desired**2)
     if reach < OUT_OF_REACH:
         return (
-            f"The desired pattern is at least {-decibels(reach):.0f} dB out of reach, so the "
+            f"The desired pattern is at least {-to_db(reach):.0f} dB out of reach, so the "
             f"design follows only its peaks. {cause} Lower it by that much, or raise total_power."
         )
     wanted, sent = weights @ desired, weights @ quadratic(covariance, steering)
@@ -93,7 +93,7 @@ def _wrong_level(model: Model, covariance: Complex) -> str | None:
         forced = scenario.power_limit == "equal"
         unused = ' Or, if the users need less power, let some go unused with power_limit="total".'
         return (
-            f"The array radiates {decibels(sent / wanted):.0f} dB more than the desired pattern, "
+            f"The array radiates {to_db(sent / wanted):.0f} dB more than the desired pattern, "
             f"and the surplus flattens the beam. {cause} Raise it by that much."
         ) + (unused if forced else "")
     return None

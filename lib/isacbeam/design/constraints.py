@@ -80,7 +80,8 @@ class Ceiling(Constraint):
     Example:
         >>> quiet = ib.antenna.steering_vectors(ib.antenna.linear_array(4), [70])
         >>> scenario = ib.paper_scenario(elements=4, angles=9)
-        >>> design = ib.robust_design(scenario, 3, -30, constraints=[ib.Ceiling(quiet, 0.1)])
+        >>> ceiling = ib.Ceiling(quiet, power=0.1)
+        >>> design = ib.robust_design(scenario, 3, -30, constraints=[ceiling])
         >>> print(ib.beampattern(design, steering=quiet) <= 0.1)
         [ True]
     """

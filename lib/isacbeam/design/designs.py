@@ -51,7 +51,7 @@ def compensated_design(
     It returns a `Design`. The arguments and errors are those of `robust_design`.
 
     Example:
-        >>> design = ib.compensated_design(ib.paper_scenario(elements=4, angles=9), sinr_db=8)
+        >>> design = ib.compensated_design(ib.paper_scenario(elements=4), 8)
         >>> ib.certify(design).passed, ib.certify(design, error_db=-30).passed
         (True, False)
     """

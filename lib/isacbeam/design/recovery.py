@@ -54,7 +54,7 @@ def beamformers(design: Design, *, method: str = "auto", progress: bool = True) 
         RecoveryError: The method found no weights that keep the guarantee.
 
     Example:
-        >>> design = ib.robust_design(ib.paper_scenario(elements=4, angles=9), 3, -30)
+        >>> design = ib.robust_design(ib.paper_scenario(elements=4), 3, -30)
         >>> weights = ib.beamformers(design)
         >>> weights.users.shape, weights.sensing.shape
         ((4, 2), (4, 4))

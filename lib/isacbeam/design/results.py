@@ -14,7 +14,7 @@ from isacbeam.design.model import KINDS, Model
 from isacbeam.design.objective import Objective
 from isacbeam.design.verification import guaranteed_sinr_db
 from isacbeam.scenario import Scenario
-from isacbeam.worst_case import decibels
+from isacbeam.worst_case import to_db
 
 TITLES = {
     "uncompensated": "Uncompensated design (P1)",
@@ -136,7 +136,7 @@ class Design(_Result):
         elif self.criterion is not None:
             value += f", {self.criterion.meaning}"
         else:
-            value += f" ({decibels(self.objective):.2f} dB)"
+            value += f" ({to_db(self.objective):.2f} dB)"
         ending = ""
         if self.iterations is not None:
             ending = f", which stopped after {self.iterations:,} iterations because {self.stopped}"

@@ -46,7 +46,7 @@ def guaranteed_sinr_db(model: Model, covariance: Complex, parts: Complex) -> Rea
     lowest, _ = worst_case.worst_sinr(
         covariance, parts, model.channels, model.channel_radii, model.scenario.noise_power
     )
-    return worst_case.decibels(lowest)
+    return worst_case.to_db(lowest)
 
 
 def margins_db(

@@ -20,7 +20,7 @@ from isacbeam.design.results import Signal
 from isacbeam.evaluation import metrics
 from isacbeam.evaluation.adversary import default_starts, worst_mismatches
 from isacbeam.scenario import Scenario
-from isacbeam.worst_case import decibels, excess
+from isacbeam.worst_case import excess, to_db
 
 LARGEST_ERROR = 1e3
 """The search for `max_error_db` ends at so many times a vector's length."""
@@ -82,7 +82,7 @@ class Certificate(Summarised):
 
     def _summary(self) -> tuple[str, dict[str, str]]:
         where = f"at η = {self.error_db:g} dB" if np.isfinite(self.error_db) else "without error"
-        low, high = decibels(np.array([self.mse_lower, self.mse_upper]))
+        low, high = to_db(np.array([self.mse_lower, self.mse_upper]))
         against = "" if self.scale == 1 else f", against {self.scale:.4g} times the desired pattern"
         mse = {"Worst-case MSE": f"between {low:.2f} and {high:.2f} dB{against}"}
         words = {-np.inf: "none", np.inf: "any"}
@@ -128,7 +128,7 @@ def certify(
         A `Certificate`. Its `passed` says whether every target, constraint and limit holds.
 
     Example:
-        >>> design = ib.robust_design(ib.paper_scenario(elements=4, angles=9), 8, -30)
+        >>> design = ib.robust_design(ib.paper_scenario(elements=4), 8, -30)
         >>> print(ib.certify(design).worst_sinr_db.round(2))
         [8. 8.]
         >>> ib.certify(design, error_db=-20).passed
@@ -162,7 +162,7 @@ def certify(
     return Certificate(
         sinr_db=targets,
         error_db=error_db,
-        worst_sinr_db=decibels(lowest),
+        worst_sinr_db=to_db(lowest),
         worst_mismatch=_rank_one(errors, scenario.channels),
         max_error_db=_max_error_db(covariance, parts, scenario, rules, 10 ** (targets / 10)),
         pattern_lower=lower,
@@ -233,4 +233,4 @@ def _max_error_db(
         limit = LARGEST_ERROR * (np.linalg.norm(centres, axis=1) + norms)
         spare = worst_case.largest_radii(form, centres, levels, limit) - fixed
         largest = np.min(spare[norms > 0] / norms[norms > 0], initial=largest)
-    return float(decibels(max(largest, 0) ** 2))
+    return float(to_db(max(largest, 0) ** 2))

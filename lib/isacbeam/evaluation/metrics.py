@@ -14,7 +14,7 @@ from isacbeam._checks import Complex, Real
 from isacbeam._summary import Summarised
 from isacbeam.design.results import Signal
 from isacbeam.scenario import Scenario
-from isacbeam.worst_case import decibels
+from isacbeam.worst_case import to_db
 
 
 def beampattern(
@@ -35,8 +35,8 @@ def beampattern(
         steering: (M, N) uncoupled rows a, for other directions or points than the scenario's.
 
     Example:
-        >>> scenario = ib.paper_scenario(elements=4, users=1, angles=3, coupling="none")
-        >>> broadside = ib.Beamformers(scenario, users=np.full((4, 1), 0.5))
+        >>> scenario = ib.paper_scenario(elements=4, angles=3, coupling="none")
+        >>> broadside = ib.Beamformers(scenario, users=[[0.5, 0]] * 4)
         >>> print(ib.beampattern(broadside).round(3) + 0)  # at -90°, 0° and 90°
         [0. 4. 0.]
     """
@@ -72,13 +72,14 @@ def sinr_db(
     those of `beampattern`.
 
     Example:
-        >>> scenario = ib.Scenario(channels=[1, 0], coupling=np.eye(2), noise_power=0.01)
-        >>> print(ib.sinr_db(ib.Beamformers(scenario, users=[[1], [0]])).round(3))
-        [20.]
+        >>> scenario = ib.Scenario(channels=[1, 0], coupling=np.eye(2))
+        >>> weights = ib.Beamformers(scenario, users=[[1], [0]])
+        >>> print(ib.sinr_db(weights).round(3))  # the noise power is 0.1
+        [10.]
     """
     scenario = scenario_for(signal, scenario, same_users=True)
     channels = scenario.channels @ true_coupling(scenario, mismatch).mT
-    return decibels(
+    return to_db(
         worst_case.sinr(signal.covariance, signal.user_covariances, channels, scenario.noise_power)
     )
 
@@ -139,13 +140,13 @@ class MonteCarlo(Summarised):
     @property
     def tail_mse_db(self) -> float:
         """The 95th percentile of the MSE, as 10 log₁₀."""
-        return float(decibels(np.percentile(self.mse, 95)))
+        return float(to_db(np.percentile(self.mse, 95)))
 
     @property
     def tail_sinr_db(self) -> float:
         """The lowest of the users' 5th percentiles of SINR."""
         tails = np.percentile(10 ** (self.sinr_db / 10), 5, axis=0)
-        return float(decibels(tails.min(initial=np.inf)))
+        return float(to_db(tails.min(initial=np.inf)))
 
     def _summary(self) -> tuple[str, dict[str, str]]:
         return f"Monte Carlo over {len(self.mse)} draws", {
@@ -172,7 +173,7 @@ def monte_carlo(
         A `MonteCarlo`, with the pattern, MSE and SINR of each draw.
 
     Example:
-        >>> design = ib.robust_design(ib.paper_scenario(elements=4, angles=9), 3, -30)
+        >>> design = ib.robust_design(ib.paper_scenario(elements=4), 3, -30)
         >>> trial = ib.monte_carlo(design, mismatch_db=-30, draws=100)
         >>> trial.sinr_db.shape, trial.tail_sinr_db > 3
         ((100, 2), True)

@@ -75,9 +75,10 @@ def sweep(
         progress: Whether to show a progress bar, which is removed at the end.
 
     Example:
-        >>> points = ib.grid(scenario=[ib.paper_scenario(elements=4, angles=9)], sinr_db=[3, 30])
-        >>> outcomes = ib.sweep(ib.compensated_design, points, jobs=1, progress=False)
-        >>> [outcome.feasible for outcome in outcomes]
+        >>> scenario = ib.paper_scenario(elements=4, angles=9)
+        >>> points = ib.grid(scenario=[scenario], sinr_db=[3, 30])
+        >>> done = ib.sweep(ib.compensated_design, points, jobs=1, progress=False)
+        >>> [outcome.feasible for outcome in done]
         [True, False]
     """
     import joblib

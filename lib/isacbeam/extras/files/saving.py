@@ -88,7 +88,7 @@ def save_design(
             constraints. By default, at the design's targets and bound.
 
     Example:
-        >>> design = ib.robust_design(ib.paper_scenario(elements=4, angles=9), 3, -30)
+        >>> design = ib.robust_design(ib.paper_scenario(elements=4), 3, -30)
         >>> saved = ib.save_design("design.npz", design)
         >>> ib.load_design("design.npz").certificate.passed
         True

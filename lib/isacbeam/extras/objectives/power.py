@@ -11,7 +11,7 @@ from isacbeam._checks import Complex, Real
 from isacbeam.design.model import Model
 from isacbeam.design.objective import Objective
 from isacbeam.solvers.problem import Convex, TargetPower
-from isacbeam.worst_case import decibels, envelope
+from isacbeam.worst_case import envelope, to_db
 
 NULL_DEPTH = 0.1
 """A target with less than this share of what unrelated signals would bring it lies in a null."""
@@ -87,6 +87,6 @@ def unlit_target(
         return None
     return (
         f"Target {shares.argmin()}, counted from 0, lies in a dip or null of the pattern: it gets "
-        f"{-decibels(shares.min()):.1f} dB less power than with no beam at all, so its echo may "
+        f"{-to_db(shares.min()):.1f} dB less power than with no beam at all, so its echo may "
         f"be too weak to detect. {cure}"
     )

@@ -168,7 +168,7 @@ def simulate_echoes(
         `Echoes`, whose methods detect a target and estimate its angle.
 
     Example:
-        >>> design = ib.compensated_design(ib.paper_scenario(elements=4, angles=9), 3)
+        >>> design = ib.compensated_design(ib.paper_scenario(elements=4), 3)
         >>> target = ib.Target(ib.antenna.linear_array(4), angle_deg=10, snr_db=20)
         >>> echoes = ib.simulate_echoes(ib.beamformers(design), target, trials=2)
         >>> print(echoes.estimate_angle_deg().round())

@@ -14,7 +14,7 @@ from isacbeam._summary import Summarised, listed
 from isacbeam.design.results import Beamformers
 from isacbeam.evaluation.metrics import scenario_for, true_coupling
 from isacbeam.scenario import Scenario
-from isacbeam.worst_case import decibels
+from isacbeam.worst_case import to_db
 
 BYTES_PER_SAMPLE = 100
 """What a simulation needs for each complex sample, with its working copies."""
@@ -46,7 +46,7 @@ class Link(Summarised):
     @property
     def sinr_db(self) -> Real:
         """The measured SINR, 1 / EVM²."""
-        return -decibels(self.evm**2)
+        return -to_db(self.evm**2)
 
     @property
     def symbol_error_rate(self) -> Real:
@@ -94,7 +94,7 @@ def simulate_link(
         A `Link`, with the symbols sent and received, and the SINR and error rate that they show.
 
     Example:
-        >>> design = ib.compensated_design(ib.paper_scenario(elements=4, angles=9), 8)
+        >>> design = ib.compensated_design(ib.paper_scenario(elements=4), 8)
         >>> print(ib.simulate_link(ib.beamformers(design)).sinr_db.round())
         [8. 8.]
     """
