@@ -3,6 +3,7 @@
 Each JSON file here describes one release, and is never edited by hand. To record a release, run
 `python tests/released/test_released.py > tests/released/<commit>.json` in a checkout of it. For
 a checkout elsewhere, give its path as the argument, and put its lib/ on PYTHONPATH.
+`run_notebooks.py` checks what a description cannot: that a release's notebooks still run.
 """
 
 import ast
@@ -196,6 +197,15 @@ def test_command_keeps_its_options(name, old):
 def test_the_commands_flags_are_recorded_with_their_kind():
     recorded = [release["commands"].get("isacbeam design", []) for release in RELEASES]
     assert any({"--far-fields X", "--trust-fields"} <= set(flags) for flags in recorded)
+
+
+@pytest.mark.slow
+def test_the_api_pages_recipe_gives_the_weights_of_54ba2d0():
+    page, recipe = (ROOT / "book/api.md").read_text("utf-8"), {"ib": ib}
+    exec(re.search(r"(?s)(def earlier_beamformers.*?)```", page)[1], recipe)
+    design = ib.robust_design(ib.paper_scenario(elements=4, angles=19), 5, -20)  # its chapter 6's
+    weights = recipe["earlier_beamformers"](design)
+    assert (weights.method, weights.objective) == ("penalty", pytest.approx(0.553556, rel=1e-4))
 
 
 def test_every_format_version_has_a_saved_file(tmp_path):
