@@ -2,6 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/python -m pytest --numprocesses=logical --maxprocesses=4 --dist=worksteal
 
 .PHONY: book serve quick test lab lint bench clean FORCE
 
@@ -12,10 +13,10 @@ serve: $(VENV)/.has-book
 	$(BIN)/python book/build.py --serve
 
 quick: $(VENV)/.has-test
-	$(BIN)/python -m pytest -m "not slow"
+	$(PYTEST) -m "not slow"
 
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest
+	$(PYTEST)
 
 lab: $(VENV)/.has-book
 	$(BIN)/python -m jupyterlab --LabApp.default_url=/lab/tree/notebooks $(LAB_OPTIONS)
@@ -26,7 +27,7 @@ lint: $(VENV)/.has-lint node_modules
 	$(BIN)/mypy
 	npx eslint
 
-bench: $(VENV)/.has-bench
+bench: $(VENV)/.has-bench book
 	$(BIN)/python benchmarks/run.py
 
 clean:

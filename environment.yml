@@ -2,6 +2,7 @@
 name: isacbeam
 channels:
   - conda-forge
+  - nodefaults
 dependencies:
   - python>=3.11,<3.15
   - cvxpy>=1.6

@@ -99,8 +99,9 @@ def test_binder_keeps_the_jupyterlab_of_its_own_image(checkout, project):
 @pytest.fixture(scope="module")
 def pins(checkout):
     lines = (checkout / "constraints.txt").read_text().splitlines()
-    pairs = (line.split("==") for line in lines if not line.startswith("#"))
-    return {canonicalize_name(name): version for name, version in pairs}
+    found = [Requirement(line) for line in lines if not line.startswith("#")]
+    here = [pin for pin in found if pin.marker is None or pin.marker.evaluate()]
+    return {canonicalize_name(pin.name): str(pin.specifier).removeprefix("==") for pin in here}
 
 
 def test_constraints_pin_every_requirement_within_its_range(pins, project):

@@ -48,6 +48,16 @@ jobs:
       - uses: actions/checkout@v7
       - run: .ci/lowest
 
+  conda:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v7
+      - uses: mamba-org/setup-micromamba@v2
+        with:
+          init-shell: none
+      - run: .ci/conda
+
   # In the repository's settings, set the source of Pages to "GitHub Actions".
   publish:
     if: github.ref == 'refs/heads/main' && github.event_name != 'pull_request'
