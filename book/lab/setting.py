@@ -53,7 +53,7 @@ class Setting:
             lines.insert(0, "from dataclasses import replace")
             lines += [
                 "desired = ib.desired_pattern(",
-                f"    scenario.angles_deg, beams=[{self.beams}], level_db={self.level_db}",
+                f"    scenario.angles_deg, [{self.beams}], level_db={self.level_db}",
                 ")",
                 "scenario = replace(scenario, desired=desired)",
             ]

@@ -4,7 +4,7 @@
 
 const Charts = (() => {
   const { svg, path, signed, clamp, NAMES } = Draw;
-  const MARGIN = { left: 46, right: 14, top: 8, bottom: 40 };
+  const MARGIN = { left: 52, right: 14, top: 8, bottom: 40 };
   const PATTERN_FLOOR_DB = -25;
   const TICK_SPACING_PX = 44;
   const SINR_BELOW_TARGET_DB = 25; // anything lower is drawn at the edge

@@ -25,7 +25,7 @@
   let pause = null;
 
   function change(values, settled) {
-    complain([]);
+    if (settled) complain([]); // not sooner, or the scene would move under the finger
     adopt({ ...setting, ...values });
     const commit = () => {
       const query = Setting.toAddress(setting, defaults);
