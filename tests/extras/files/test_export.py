@@ -26,6 +26,7 @@ def test_mat_holds_the_weights_unconjugated(tmp_path, users):
     assert content["power_limit"].item() == "equal"
     assert content["ports"].tolist() == [[1], [2], [3]]
     assert "do not conjugate" in content["conventions"].item()
+    assert "'Weights', so give those conj(W_c(:, k))" in content["conventions"].item()
 
 
 def test_csv_holds_every_weight_exactly_under_its_port(tmp_path):
@@ -33,6 +34,7 @@ def test_csv_holds_every_weight_exactly_under_its_port(tmp_path):
     export_weights(tmp_path / "weights.csv", beams, ports=ports)
     text = (tmp_path / "weights.csv").read_text("ascii")
     assert "do not conjugate" in text and "# power_limit: equal" in text
+    assert text.splitlines()[7].startswith("port,")  # where programs that skip rows expect it
     rows = list(csv.DictReader(line for line in text.splitlines() if not line.startswith("#")))
     assert len({(row["port"], row["signal"], row["stream"]) for row in rows}) == len(rows) == 15
     for row in rows:

@@ -26,6 +26,11 @@ CONVENTIONS = (
     "Positive azimuth leans toward -x and positive elevation toward -y: toward the first element "
     "of a regular array. Ports and streams are counted from 1.",
 )
+# Not in the CSV file: a program may count on the number of lines above its header.
+MATLAB = (
+    "MATLAB's pattern and phased.ArrayGain conjugate their 'Weights', so give those "
+    "conj(W_c(:, k)) or conj(W_s(:, k)). phased.Radiator takes the columns as they are."
+)
 
 
 def export_weights(
@@ -51,6 +56,19 @@ def export_weights(
         files: The name of each port's source file. It adds a variable, or the column `file`.
         positions_mm: (N, 3). It adds a variable, or the columns `x_mm`, `y_mm` and `z_mm`.
         assumptions: Sentences on what the weights rest on. They add a variable, or comment lines.
+
+    Returns:
+        Nothing.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> import isacbeam as ib
+        >>> weights = ib.beamformers(ib.compensated_design(ib.paper_scenario(elements=4), 0))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "weights.csv")
+        ...     ib.export_weights(path, weights)
+        ...     print(path.read_text().splitlines()[0])
+        # isacbeam weights: format version 1
     """
     if not isinstance(beamformers, Beamformers):
         raise TypeError(
@@ -82,7 +100,7 @@ def export_weights(
         else:
             from scipy.io import savemat
 
-            conventions = {"conventions": "\n".join(CONVENTIONS)}
+            conventions = {"conventions": "\n".join([*CONVENTIONS, MATLAB])}
             savemat(file, content | power | conventions, oned_as="column")
 
 
