@@ -44,6 +44,7 @@ parts:
       - file: book/equations
       - file: book/assumptions
       - file: book/hardware
+      - file: book/command
       - file: book/api
       - file: notebooks/performance
       - file: book/references

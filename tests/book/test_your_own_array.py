@@ -92,7 +92,14 @@ def test_released_command_gives_weights_and_says_that_they_rest_on_a_model(folde
     assert "which is an assumption" in text
     assert "Warning" not in text
     files = {path.name for path in (folder / "my_design").iterdir()}
-    assert files == {"design.npz", "report.txt", "weights.csv", "weights.mat"}
+    assert files == {
+        "design.npz",
+        "report.txt",
+        "weights.csv",
+        "weights.mat",
+        "pattern.png",
+        ".isacbeam.sha256",
+    }
 
     # The weights serve the users on an array that is built here, apart from the notebook.
     positions = ib.antenna.linear_array(8, spacing=62.5 / (299.792458 / 2.4))

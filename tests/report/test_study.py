@@ -1,7 +1,8 @@
 """From files to a design whose guarantee holds on fields that the design did not see."""
 
 import json
-import warnings
+from contextlib import nullcontext
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from scipy.io import loadmat
 
 import isacbeam as ib
 from isacbeam.report import Parameters, Result, Study
+from isacbeam.report.request import without_effect
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -51,10 +53,10 @@ def sinr_db(fields, beams):
     return 10 * np.log10(power.diagonal() / (power.sum(axis=1) - power.diagonal() + 0.01))
 
 
-def weights(study):
-    with warnings.catch_warnings():
-        # Over a coarse band, one beam for each user is far from the bound, which allows several.
-        warnings.filterwarnings("ignore", "This design meets every target")
+def weights(study, *, wide_gap=False):
+    """Over a coarse band, one beam for each user is far from the bound, which allows several."""
+    expected = pytest.warns(ib.DesignWarning, match="a better one may exist.*bound allows several")
+    with expected if wide_gap else nullcontext():
         return ib.beamformers(study.design(tolerance=0.3))
 
 
@@ -65,7 +67,7 @@ def test_band_holds_at_its_edges_and_at_withheld_frequencies(tmp_path, table):
     lowest = {}
     for bandwidth_hz in 0, 80e6:
         study = Study(Parameters(**asked, bandwidth_hz=bandwidth_hz))
-        beams, unit = weights(study), study.fields.patterns.peak
+        beams, unit = weights(study, wide_gap=bandwidth_hz > 0), study.fields.patterns.peak
         lowest[bandwidth_hz] = [
             sinr_db(fields_at(table, f, [-45, 40]) / unit, beams).min()
             for f in (2.36e9, 2.38e9, 2.42e9, 2.44e9)
@@ -190,8 +192,16 @@ def test_band_that_cannot_be_served_says_so(patches):
     study = Study(Parameters(**patches, ports=[1, 2, 3, 4], bandwidth_hz=1e8, sinr_db=30))
     with pytest.raises(
         ib.InfeasibleError, match=r"No design holds.*across 100 MHz.*highest SINR is \d+\.\d dB"
-    ):
+    ) as refusal:
         study.design()
+    highest = refusal.value.max_sinr_db
+    assert f"is {highest:.1f} dB" in str(refusal.value)
+    reached = Study(replace(study.parameters, sinr_db=highest)).design(tolerance=10)
+    assert ib.certify(reached).passed
+    beyond = Study(replace(study.parameters, sinr_db=highest + 0.2))
+    assert not ib.is_feasible(
+        beyond.scenario, highest + 0.2, error_db=-20, constraints=beyond.constraints
+    )
 
 
 @pytest.mark.parametrize(
@@ -246,7 +256,8 @@ def test_band_covers_a_resonance_between_the_even_samples(tmp_path):
     np.savetxt(tmp_path / "notch.s4p", rows, header="Hz S RI R 50")
     array = {"frequency_hz": 2.4e9, "element": "patch", "spacing_mm": 62.457, "bandwidth_hz": 2e8}
     beams = weights(
-        Study(Parameters(touchstone_file=tmp_path / "notch.s4p", **array, sinr_db=4, error_db=-40))
+        Study(Parameters(touchstone_file=tmp_path / "notch.s4p", **array, sinr_db=4, error_db=-40)),
+        wide_gap=True,
     )
     excited = (np.eye(4) + S) * 2 / np.linalg.norm(np.eye(4) + S[400])
     users = np.radians([[-45], [40]])
@@ -333,6 +344,7 @@ def test_numbering_comes_from_the_index_or_is_stated_and_shown(tmp_path):
     indexed = Study(Parameters(**grid))
     assert np.allclose(indexed.responses[0], true)
     assert "yours are not used" in indexed.assumptions[0]
+    assert without_effect(indexed)[0].startswith("spacing_mm has no effect here: the index")
     assert "sweep.s6p: no such file" in indexed.notes[-1]
     (tmp_path / "sweep.s6p").write_text("# GHz S RI\n10" + " 0.1 0" * 36 + "\n")
     assert np.allclose(Study(Parameters(far_fields=tmp_path)).scattering.matrices, 0.1)

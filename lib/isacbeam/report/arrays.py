@@ -2,53 +2,40 @@
 
 Each gives `steering` and `coupling` at the carrier, and `across_band`: the coupled responses at
 the frequencies `band_hz`, all on the carrier's scale, with the norm that `error_db` multiplies
-and the error that is known to be there already.
+and the error that is known to be there already. `coupling_norm` is the greatest ‖Z̄‖₂ among them.
 """
 
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isacbeam import antenna
+from isacbeam import _linalg, antenna
 from isacbeam._checks import Complex, Real
-from isacbeam.errors import warn
+from isacbeam.extras.hardware.faults import FileError, FileWarning
 from isacbeam.extras.hardware.formats.text import hertz, some
 from isacbeam.extras.hardware.formats.touchstone import TouchstoneFile
 from isacbeam.report import layout
+from isacbeam.report.doubts import Doubts
 from isacbeam.report.parameters import Parameters, require
+from isacbeam.solvers.direct import MAX_ELEMENTS
 
 # A patch's field falls about as cos² in its E-plane. A dipole's is even in its H-plane.
 _EXPONENTS = {"patch": 2, "dipole": 0}
 _WEAKEST_FIELD = 10 ** (-30 / 20)  # no real element has the exact null of cos^q at the horizon
 # Squint goes on between a file's points, so a band is also sampled evenly, at this many.
 _EVEN_SAMPLES = 65
-
-
-@contextmanager
-def stopping_on_doubt(given: Parameters) -> Iterator[None]:
-    """Make a warning an error, unless the files are trusted: no certificate would notice it."""
-    with warnings.catch_warnings():
-        if not given.trust_fields:
-            warnings.simplefilter("error", UserWarning)
-        try:
-            yield
-        except UserWarning as doubt:
-            how = " Positions come from positions_mm, or from spacing_mm with rows."
-            cause = f"{doubt}{how}" if "positions" in str(doubt) else doubt
-            raise ValueError(f"{cause} To go on regardless, set trust_fields to True.") from None
+_ROUNDING = 1e-12  # a change of unit rounds a frequency
 
 
 class Fields:
     """Embedded patterns, scaled so that the carrier's strongest direction has ‖r‖² = N."""
 
-    def __init__(self, given: Parameters) -> None:
+    def __init__(self, given: Parameters, doubts: Doubts) -> None:
         read = partial(
             antenna.read_embedded_patterns,
             given.far_fields if isinstance(given.far_fields, list) else str(given.far_fields),
@@ -57,16 +44,19 @@ class Fields:
             polarisation=given.polarisation,
             phase_origin=given.phase_origin,
             incident_power_w=given.incident_power_w,
+            max_ports=MAX_ELEMENTS,
         )
-        placed = []
+        placed, self.is_indexed = [], False
         if given.has_geometry:
-            with warnings.catch_warnings(action="ignore"):  # only to count the ports
+            # Only to count the ports: the second reading gives any warning.
+            with warnings.catch_warnings(action="ignore", category=FileWarning):
                 plain = read(phase_origin="common")
             placed = ["The index has the right positions, so yours are not used."]
-            if plain.positions is None:
+            self.is_indexed = plain.positions is not None
+            if not self.is_indexed:
                 read = partial(read, positions_m=layout.stated_mm(given, len(plain.ports)) / 1e3)
                 placed = [layout.describe(given)]
-        with stopping_on_doubt(given):
+        with doubts.stopping():
             first = self.patterns = read()
             if first.frequency_hz is None:
                 raise ValueError("frequency_hz is required, such as 2.4e9: the fields state none")
@@ -82,7 +72,7 @@ class Fields:
             "the fields' scale is known at only some of the frequencies: give incident_power_w",
         )
         self.frequency_hz, self.ports, self.files = first.frequency_hz, first.ports, first.files
-        self.coupling = np.eye(len(self.ports), dtype=complex)
+        self.coupling, self.coupling_norm = np.eye(len(self.ports), dtype=complex), 1.0
         self.places = first.phase_centres if first.positions is None else first.positions
         self.positions = self.places[:, :2]
         if first.positions is None:
@@ -94,11 +84,6 @@ class Fields:
             f"The fields are divided by {first.peak:.6g}, their RMS over the ports in the "
             f"strongest direction. So noise_power must include an element's gain there{gain}.",
         ]
-        if np.any(given.source_ohm != 50) or np.any(given.feed_phase_deg != 0):
-            warn(
-                "source_ohm and feed_phase_deg do not change the far fields, on which the design "
-                "is made. Export fields that were simulated with your real sources and feeds."
-            )
 
     def steering(self, azimuths: ArrayLike, elevations: ArrayLike) -> Complex:
         """Return the (M, N) responses at the carrier."""
@@ -124,10 +109,12 @@ class Scattering:
             raise ValueError("frequency_hz is required, such as 2.4e9")
         self.path, self.frequency_hz, self.band_hz = path, carrier, np.array([carrier])
         if half := given.bandwidth_hz / 2:
-            known = TouchstoneFile(path, self.band_hz, given.waves).frequencies_hz
+            most = MAX_ELEMENTS if given.ports is None else None
+            known = TouchstoneFile(path, self.band_hz, given.waves, most).frequencies_hz
             even = carrier + np.linspace(-half, half, _EVEN_SAMPLES)
             if fields and given.max_reflection_db is None:  # then no guarantee rests on S
                 even = np.append(even.clip(known[0], known[-1]), carrier)
+            _check_band(path, known, carrier, even)
             self.band_hz = np.union1d(even, known[abs(known - carrier) < half])
         self.matrices = antenna.scattering_from_touchstone(
             path,
@@ -135,11 +122,12 @@ class Scattering:
             source_ohm=given.source_ohm,
             ports=given.ports,
             waves=given.waves,
+            max_ports=MAX_ELEMENTS,
         )
         self.carrier, count = int(abs(self.band_hz - carrier).argmin()), self.matrices.shape[1]
         self.ports = tuple(range(1, count + 1) if given.ports is None else map(int, given.ports))
         if fields and count != len(fields.ports):
-            raise ValueError(
+            raise FileError(
                 f"{path} has {count} ports, and far_fields {len(fields.ports)}: set ports"
             )
 
@@ -173,6 +161,7 @@ class Network:
         )
         self._couplings = couplings * np.sqrt(count) / np.linalg.norm(couplings[measured.carrier])
         self.coupling = self._couplings[measured.carrier]
+        self.coupling_norm = max(map(_linalg.spectral_norm, self._couplings))
 
         assumed = given.element_exponent is None
         self.exponent = _EXPONENTS[element] if assumed else given.element_exponent
@@ -203,6 +192,22 @@ class Network:
         ideal = np.array([self.steering(azimuths, elevations, ratio) for ratio in self._ratios])
         sizes = np.linalg.norm(ideal, axis=2)
         return ideal @ self._couplings.swapaxes(1, 2), sizes, np.zeros_like(sizes)
+
+
+def _check_band(path: Path, known_hz: Real, carrier_hz: float, band_hz: Real) -> None:
+    """Refuse a band that leaves the file's range. Blame the carrier only if it is outside too."""
+    low, high = known_hz[0] * (1 - _ROUNDING), known_hz[-1] * (1 + _ROUNDING)
+    if not low <= carrier_hz <= high:
+        raise FileError(
+            f"{path}: frequency_hz is {hertz(carrier_hz)}, outside the file's range of "
+            f"{hertz(known_hz[0])} to {hertz(known_hz[-1])}"
+        )
+    if band_hz.min() < low or band_hz.max() > high:
+        widest = 2 * max(min(carrier_hz - known_hz[0], known_hz[-1] - carrier_hz), 0)
+        raise FileError(
+            f"{path}: bandwidth_hz reaches outside the file's range of {hertz(known_hz[0])} to "
+            f"{hertz(known_hz[-1])}. Around this carrier it can be at most {widest:.12g}"
+        )
 
 
 def _bracket(known_hz: ArrayLike, carrier_hz: float, bandwidth_hz: float) -> Real:

@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist, pdist
 
 from isacbeam import antenna
 from isacbeam._checks import Complex, Real
-from isacbeam.errors import warn
+from isacbeam.extras.hardware.faults import doubt
 from isacbeam.report.parameters import Parameters, require
 
 _SPACINGS = 0.05, 10  # wavelengths: outside these, the unit is likelier wrong than the array odd
@@ -67,10 +67,11 @@ def check_coupling(positions: Real, scattering: Complex, ports: tuple[int, ...])
         near = np.where(~own & (distances < 1.01 * nearest), levels, np.inf)
         far = np.where(distances > _FAR * nearest, levels, 0)
         if far.max() > max(_STRONGER * near.min(), _NOISE):
-            warn(
+            doubt(
+                "layout",
                 f"The S-parameters contradict the layout: port {port} couples more strongly to the "
                 f"distant port {ports[far.argmax()]} than to its neighbour, port "
                 f"{ports[near.argmin()]}. Check the order of the ports, and set rows, numbering or "
-                "positions_mm to match."
+                "positions_mm to match.",
             )
             return

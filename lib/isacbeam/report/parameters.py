@@ -16,11 +16,13 @@ import numpy as np
 from isacbeam import _checks
 from isacbeam._checks import Complex, Real
 from isacbeam.antenna.geometry import CORNERS, NUMBERINGS
+from isacbeam.errors import warn
+from isacbeam.extras.hardware.faults import CHECKS
 from isacbeam.extras.hardware.formats.touchstone import WAVES
 from isacbeam.solvers.problem import POWER_LIMITS
 
 # A copy of the notebook from before these were added does not set them.
-_LATER = {"incident_power_w", "waves", "numbering", "first_corner", "max_reflection_db"}
+_LATER = {"incident_power_w", "waves", "numbering", "first_corner", "max_reflection_db", "accept"}
 
 
 def require(condition: object, message: str) -> None:
@@ -31,6 +33,8 @@ def require(condition: object, message: str) -> None:
 
 def _literal(value: Any) -> Any:
     """A command line hands over lists as text, and YAML even 2.4e9."""
+    if isinstance(value, list):
+        return [item.replace("−", "-") if isinstance(item, str) else item for item in value]
     try:
         return ast.literal_eval(value.replace("−", "-")) if isinstance(value, str) else value
     except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
@@ -43,6 +47,13 @@ def _word(name: str, value: Any) -> Any:
 
 
 def _complex(name: str, value: Any) -> Complex:
+    for text in value if isinstance(value, list) else [value]:
+        if isinstance(text, str) and re.fullmatch(r"[^[(]*\d,\d.*", text):
+            parts = text.replace(",", " and ")
+            warn(
+                f"{name} has a comma in {text}, which is read as the list of {parts}. For a "
+                "decimal, write a point. A list in brackets draws no warning."
+            )
     try:
         result = np.array(_literal(value), dtype=complex)
     except (TypeError, ValueError, OverflowError):
@@ -59,7 +70,16 @@ def _reals(name: str, value: Any) -> Real:
 
 
 def _number(name: str, value: Any) -> float:
-    return _checks.number(name, _complex(name, value))
+    result = _complex(name, value)
+    require(np.size(result) == 1, f"{name} must be a single number, got {value!r:.80}")
+    return _checks.number(name, np.reshape(result, ()))
+
+
+def _check_names(name: str, value: Any) -> tuple[str, ...]:
+    names = tuple(re.findall(r"[\w-]+", str(value)))  # a list, or words with spaces or commas
+    for check in names:
+        _checks.choice(name, check, tuple(CHECKS))
+    return names
 
 
 def _path(name: str, value: Any) -> Path | float:
@@ -85,6 +105,11 @@ class Parameters:
 
     Numbers and lists may be text, such as "2.4e9", "[-45, 40]" or "50+10j". Whatever can be
     checked without opening a file is checked here.
+
+    Example:
+        >>> from isacbeam.report import Parameters
+        >>> Parameters(user_angles_deg="[-30, 20]", sinr_db=5).sinr_db.tolist()
+        [5.0, 5.0]
     """
 
     far_fields: Path | list[Path] | None = _as(
@@ -100,7 +125,12 @@ class Parameters:
         ("common", "element"), None, "Where each field's phase is measured from. Default: detected."
     )
     incident_power_w: Real | None = _as(_reals, None, "The power that the solver sent into a port.")
-    trust_fields: bool = _as(_word, False, "Continue even if the files look wrong.")
+    accept: tuple[str, ...] | None = _as(
+        _check_names,
+        None,
+        "The names of checks on the files whose warnings shall not stop the run.",
+    )
+    trust_fields: bool = _as(_word, False, "Continue even if the files look wrong in any way.")
     element: str | None = _as(("patch", "dipole"), None, "The kind of element, for S-parameters.")
     element_exponent: float | None = _as(
         _number, None, "The q of an element's field, cos^q. Default: 2 for a patch, 0 for a dipole."
@@ -173,9 +203,16 @@ class Parameters:
         return self.spacing_mm is not None or self.positions_mm is not None
 
     @property
+    def changed(self) -> set[str]:
+        """The names of the parameters that do not have their default values."""
+        usual = vars(Parameters(user_angles_deg=self.user_angles_deg))  # for as many users
+        usual["user_angles_deg"] = Parameters.user_angles_deg
+        return {name for name in usual if not np.array_equal(vars(self)[name], usual[name])}
+
+    @property
     def is_default(self) -> bool:
         """Whether every parameter has its default value."""
-        return all(np.array_equal(vars(self)[k], v) for k, v in vars(Parameters()).items())
+        return not self.changed
 
     @property
     def folder(self) -> Path:
@@ -205,17 +242,17 @@ class Parameters:
         self._check()
 
     def _check(self) -> None:
-        require(
-            np.all(np.abs([self.user_angles_deg, self.user_elevations_deg]) <= 90),
-            "user_angles_deg and user_elevations_deg count from broadside, from -90 to 90",
-        )
-        _checks.within_decibels("sinr_db", self.sinr_db)
+        for name in ("user_angles_deg", "user_elevations_deg"):
+            angles = getattr(self, name)
+            require(np.all(abs(angles) <= 90), f"{name} counts from broadside, from -90 to 90")
+        for name in ("sinr_db", "max_reflection_db", "beam_level_db", "floor_db"):
+            if (level := getattr(self, name)) is not None:
+                _checks.within_decibels(name, level)
         require(self.total_power > 0, "total_power must be positive: it is linear, not decibels")
         require(self.error_db < 0, "error_db must be negative, such as -20 for 10%")
         require(self.bandwidth_hz >= 0, "bandwidth_hz must not be negative")
         require((self.element_exponent or 0) >= 0, "element_exponent must not be negative")
         require(isinstance(self.trust_fields, bool), "trust_fields must be True or False")
-        _checks.within_decibels("max_reflection_db", self.max_reflection_db or 0)
         if self.frequency_hz is not None:
             _checks.positive("frequency_hz", self.frequency_hz)
         if self.spacing_mm is not None:
@@ -224,8 +261,11 @@ class Parameters:
             require(steps.min() > 0, "spacing_mm must be positive")
         require(
             self.beams_deg is None or self.beams_deg.shape[1:] in ((2,), (4,)),
-            "each of beams_deg must have two or four numbers",
+            'each of beams_deg must have two or four numbers, as in "[[-40, -20], [20, 40]]"',
         )
+        if self.beam_level_db is not None:
+            beams = 1 if self.beams_deg is None else len(self.beams_deg)
+            _checks.one_or_each("beam_level_db", self.beam_level_db, beams, "beams")
         if self.output_dir is not None:
             for path in (self.folder, *self.folder.parents):
                 require(not path.is_file(), f"output_dir must be a folder; {path} is a file")

@@ -1,9 +1,11 @@
-"""What a study comes to: certified weights, the verdict on them, and their files."""
+"""What a study comes to: certified weights, the report on them, and their files."""
 
+from __future__ import annotations
+
+import re
 import tempfile
-from collections.abc import Iterable
-from contextlib import ExitStack
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,26 +13,52 @@ from isacbeam.design.recovery import beamformers
 from isacbeam.design.results import Design
 from isacbeam.errors import NumericalError
 from isacbeam.evaluation.certificate import certify
-from isacbeam.extras.files.atomic import replacing
-from isacbeam.extras.files.export import export_weights
+from isacbeam.extras.files.export import MATLAB, export_weights
 from isacbeam.extras.files.saving import save_design
 from isacbeam.extras.hardware.formats.text import hertz
+from isacbeam.report import figures, publishing, request
 from isacbeam.report.layout import wavelength_mm
+from isacbeam.report.radar import Pattern
+from isacbeam.report.sections import Section
 from isacbeam.report.study import Study
 from isacbeam.solvers.problem import WIDE_GAP
 from isacbeam.worst_case import decibels, quadratic
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DOTS_PER_INCH = 150
+# The library's advice is for a `Scenario`. A study has no such arguments: it chooses the grid
+# itself, and its beams' level follows total_power.
+_REWORDED = {
+    r"desired is an absolute power, and does not follow total_power\. ": "",
+    r"Lower it by that much, or raise total_power": "Lower beam_level_db by that much",
+    r"Raise it by that much": "Raise floor_db or beam_level_db",
+    r"Cover every direction, .*? elevations_deg\.": "Far fields over all directions would show it.",
+    r"raise desired\b": "raise floor_db",
+}
+
 
 class Result:
-    """Find the weights of a study's design, and certify them.
+    """Find the weights of a study's design, and certify them. `str` gives the whole report.
 
     Attributes:
         beamformers: The weights.
         certificate: Their worst cases. It has passed.
+        pattern: What they radiate, on a fine grid. Its `beams` give each one's level and ripple,
+            and `side_lobe` the highest of those.
         positions_mm: (N, 3) where each port is taken to stand.
         reflection_db: (N,) the most that returns into each port within the band, over its
             allowance P_t / N. None without S-parameters.
         warnings: Sentences for the report. Add any that the study or the design gave.
+
+    Example:
+        >>> from isacbeam.report import Parameters, Result, Study
+        >>> path = "notebooks/data/patch16_patterns.csv"
+        >>> study = Study(Parameters(far_fields=path, frequency_hz=2.4e9, ports=range(1, 7)))
+        >>> result = Result(study, study.design())
+        >>> result.certificate.passed, len(result.pattern.beams)
+        (True, 1)
     """
 
     def __init__(self, study: Study, design: Design) -> None:
@@ -38,8 +66,10 @@ class Result:
         self.certificate = certify(self.beamformers)
         if not self.certificate.passed:
             raise NumericalError("The weights fail their certificate. Lower sinr_db or error_db.")
+        self.pattern = Pattern(study, self.beamformers)
         self.positions_mm = study.array.places * wavelength_mm(study.array.frequency_hz)
-        self.warnings: list[str] = []
+        self.warnings = figures.shortfalls(study, self.beamformers, self.pattern)
+        self.warnings += request.without_effect(study)
         self.reflection_db = None
         if study.scattering:
             covariance, scenario = self.beamformers.covariance, design.scenario
@@ -56,10 +86,10 @@ class Result:
         if given.bandwidth_hz:
             where = f"across {hertz(given.bandwidth_hz)}, at {len(array.band_hz)} frequencies"
         basis = "these far fields" if study.fields else "the S-parameters' model"
-        lines = [
-            f"The SINR targets hold on {basis} {where}. They survive any further error of up to "
-            f"{10 ** (given.error_db / 20):.1%}."
-        ]
+        error = f"any further error of up to {100 * 10 ** (given.error_db / 20):.3g}%"
+        lines = [f"The SINR targets hold on {basis} {where}. They survive {error}."]
+        if not self.design.scenario.users:
+            lines = [f"There are no users, so only the power's limits are certified, on {basis}."]
         if not study.fields:
             lines.append(
                 "This guarantee rests on a model, which no field has checked. The model's error "
@@ -70,12 +100,6 @@ class Result:
                 f"A user lies between the samples, so an error of {most:.0f} dB is also allowed "
                 "for interpolation. That is an estimate, which noisy measurements can exceed."
             )
-        if study.scattering and self.reflection_db is not None:
-            edges = dict.fromkeys(map(hertz, study.scattering.band_hz[[0, -1]]))
-            lines.append(
-                f"Port {array.ports[self.reflection_db.argmax()]} gets the most power back: "
-                f"{self.reflection_db.max():.1f} dB relative to its share, at {' to '.join(edges)}."
-            )
         if self.beamformers.cost > WIDE_GAP:
             lines.append(
                 f"The pattern's error is proven to be within {self.beamformers.cost:.1%} of the "
@@ -83,25 +107,57 @@ class Result:
             )
         return lines
 
-    def __str__(self) -> str:
-        """Return the whole report, as plain text."""
-        array = self.study.array
+    @property
+    def sections(self) -> dict[str, Section]:
+        """The report's parts by title, in order. Each has `lines`, and may have a `table`."""
+        study, array, weights = self.study, self.study.array, self.beamformers
+        said = list(dict.fromkeys(map(_reworded, self.warnings)))
+        caveat = ", but read the warnings below" if said else ""
         places = (", ".join(f"{v:.2f}" for v in row) for row in self.positions_mm.round(2) + 0.0)
         ports = zip(array.ports, array.files, places, strict=True)
-        parts = [
-            _section("What was read", self.study.notes),
-            _section("Ports", (f"{n}: {file}, at ({place}) mm" for n, file, place in ports)),
-            _section("Assumed (the guarantee depends on each of these)", self.study.assumptions),
-            _section("Warnings", dict.fromkeys(self.warnings)),
-            _section("Verdict", self.verdict),
-            repr(self.certificate),
+        usage = [
+            "Send x = W_c c + W_s s into the ports, where c holds the users' symbols and s the "
+            "radar's waveforms, all uncorrelated and of unit power. Do not conjugate the weights.",
+            MATLAB,
+            "Positive azimuth leans toward -x, and positive elevation toward -y.",
         ]
-        return "\n\n".join(filter(None, parts))
+        return {
+            "Verdict": Section([f"The weights passed their certificate{caveat}.", *self.verdict]),
+            "Warnings": Section(said),
+            "Asked for": Section(request.asked_for(study)),
+            "Users' SINR": figures.users(study, weights, self.certificate),
+            "Radar": figures.radar(study, self.pattern),
+            "Hardware": figures.hardware(study, weights, self.reflection_db),
+            "Using the weights": Section(usage),
+            "Assumed (the guarantee depends on each of these)": Section(study.assumptions),
+            "What was read": Section(study.notes),
+            "Ports": Section([f"{n}: {file}, at ({place}) mm" for n, file, place in ports]),
+        }
 
-    def save(self, folder: Path, report: str | None = None) -> None:
-        """Write weights.csv, weights.mat, design.npz and report.txt. A failure replaces none."""
+    def __str__(self) -> str:
+        """Return the whole report, as plain text."""
+        *parts, ports = (section.as_text(title) for title, section in self.sections.items())
+        return "\n\n".join(filter(None, [*parts, repr(self.certificate), ports]))
+
+    def picture(self) -> Figure:
+        """Return a Matplotlib figure of the pattern, its worst cases, the beams and the users."""
+        from isacbeam.report.picture import draw  # Matplotlib takes a while to import
+
+        return draw(self.pattern, self.study.parameters)
+
+    def save(self, folder: Path, report: str | None = None) -> list[str]:
+        """Write weights.csv, weights.mat, design.npz, report.txt and pattern.png: all, or none.
+
+        Args:
+            folder: It is made if need be. A file there that has one of these names, and is not
+                as an earlier `save` left it, is first copied into its subfolder `backup`.
+            report: Text to write in place of `str(self)`.
+
+        Returns:
+            A sentence if there were such files, and one if a killed run had to be undone.
+        """
         array = self.study.array
-        with tempfile.TemporaryDirectory() as scratch, ExitStack() as finish:
+        with tempfile.TemporaryDirectory() as scratch:
             drafts = Path(scratch)
             save_design(drafts / "design.npz", self.design, beamformers=self.beamformers)
             for name in ("weights.csv", "weights.mat"):
@@ -113,16 +169,13 @@ class Result:
                     positions_mm=self.positions_mm,
                     assumptions=self.study.assumptions,
                 )
+            self.picture().savefig(drafts / "pattern.png", dpi=_DOTS_PER_INCH, facecolor="white")
             (drafts / "report.txt").write_text(f"{report or self}\n", "utf-8", "backslashreplace")
-            Path(folder).mkdir(parents=True, exist_ok=True)
-            for draft in sorted(drafts.iterdir()):
-                file = finish.enter_context(replacing(Path(folder, draft.name)))
-                file.write(draft.read_bytes())
-                file.flush()  # so that a full disk shows before any file is replaced
+            files = {draft.name: draft.read_bytes() for draft in drafts.iterdir()}
+        return publishing.publish(Path(folder), files)
 
 
-def _section(title: str, lines: Iterable[str]) -> str:
-    # A file's name may hold a line break or a terminal's codes.
-    plain = ("".join(c if c.isprintable() else ascii(c)[1:-1] for c in line) for line in lines)
-    items = "".join(f"\n  - {line}" for line in plain)
-    return title + items if items else ""
+def _reworded(warning: str) -> str:
+    for general, ours in _REWORDED.items():
+        warning = re.sub(general, ours, warning)
+    return warning

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -15,11 +17,14 @@ from isacbeam.design.constraints import Ceiling, Constraint
 from isacbeam.design.designs import robust_design
 from isacbeam.design.limits import is_feasible, max_sinr_db
 from isacbeam.design.results import Design
-from isacbeam.errors import InfeasibleError, NumericalError
+from isacbeam.errors import InfeasibleError, NumericalError, warn
+from isacbeam.extras.hardware.faults import FileError
 from isacbeam.extras.hardware.formats.text import hertz
+from isacbeam.extras.hardware.scattering import check_accepted_power
 from isacbeam.report import layout
-from isacbeam.report.arrays import Fields, Network, Scattering, stopping_on_doubt
+from isacbeam.report.arrays import Fields, Network, Scattering
 from isacbeam.report.band import Track, distance, norm
+from isacbeam.report.doubts import Doubts
 from isacbeam.report.parameters import Parameters, require
 from isacbeam.scenario import Scenario, desired_pattern
 from isacbeam.worst_case import decibels
@@ -28,6 +33,8 @@ from isacbeam.worst_case import decibels
 _BALLS = 9, 33, 129
 # Directions on each side of broadside: steps of 2° for a row and 10° for a panel, or finer.
 _ROW_STEPS, _PANEL_STEPS = 45, 9
+# How far below a refused target the highest SINR is sought, and how finely.
+_SEARCHED_DB, _SEARCH_STEP_DB = 48, 0.1
 _LEAST_RESPONSE = 1e-6  # a field 120 dB below the peak is rounding
 _LEAST_REFLECTION = 1e-6  # a ball's radius is relative, so its centre must not be zero
 _FLAT = 0.25  # wavelengths: the phase centres of one row stray from it by less
@@ -41,6 +48,8 @@ class Study:
 
     Attributes:
         parameters: As given.
+        stated: The names of the parameters that the user chose. The report marks the others as
+            defaults. Unless they are given, they are those that differ from their defaults.
         fields: The far fields, or None. `fields.patterns` is the carrier's `EmbeddedPatterns`.
         network: The model I ± S, or None. `network.scattering` is S at the carrier.
         array: Whichever of the two is designed on. It has `frequency_hz`, `ports`, `positions`
@@ -53,11 +62,19 @@ class Study:
             with `max_reflection_db`, a `Ceiling` on what returns into the ports.
         responses: (F, K, N) the users' coupled responses at `array.band_hz`.
         interpolation_db: (K,) the error allowed for because a user lies between the samples.
+
+    Example:
+        >>> from isacbeam.report import Parameters, Study
+        >>> path = "notebooks/data/patch16_patterns.csv"
+        >>> Study(Parameters(far_fields=path, frequency_hz=2.4e9)).scenario
+        <Scenario: 16 elements, 91 angles, 2 users, total power 1>
     """
 
-    def __init__(self, parameters: Parameters) -> None:
+    def __init__(self, parameters: Parameters, *, stated: Collection[str] | None = None) -> None:
         given = self.parameters = parameters
-        self.fields = None if given.far_fields is None else Fields(given)
+        self.stated = given.changed if stated is None else set(stated)
+        self.doubts = Doubts(given)
+        self.fields = None if given.far_fields is None else Fields(given, self.doubts)
         self.notes = list(self.fields.notes) if self.fields else []
         self.scattering = self._read_scattering()
         self.network = None
@@ -68,6 +85,7 @@ class Study:
             raise ValueError("give far_fields, touchstone_file, or both")
         self.array, self.assumptions = array, list(array.assumptions)
         self._check_layout()
+        self._check_sources()
         self.notes += [
             f"{name} arrived as the number {value}. To keep it as typed, pass it with -r, not -p."
             for name in ("far_fields", "touchstone_file", "output_dir")
@@ -75,6 +93,12 @@ class Study:
         ]
 
         users = given.user_angles_deg, given.user_elevations_deg
+        for azimuth, elevation in np.transpose(users)[~self.covers(*users)]:
+            name = "user_elevations_deg" if self.covers([azimuth], [0])[0] else "user_angles_deg"
+            raise ValueError(
+                f"the far fields hold no azimuth {azimuth:g}° at elevation {elevation:g}°, nor a "
+                f"full grid around it. Change {name}, or export more directions"
+            )
         self.responses, sizes, errors = array.across_band(*users)
         require(
             (sizes > _LEAST_RESPONSE).all(),
@@ -89,19 +113,29 @@ class Study:
         for track in self._users:
             track.check_steps()
 
-        azimuths, elevations, planar = self._grid()
+        azimuths, elevations = self._grid()
         steering = array.steering(azimuths, elevations)
-        default = np.array([[-20, 20, -20, 20] if planar else [-20, 20]])
+        default = np.array([[-20, 20, -20, 20] if self.is_planar else [-20, 20]])
         self.beams_deg = default if given.beams_deg is None else given.beams_deg
+        self.reachable_db = self._reachable_db(steering, azimuths, elevations)
+        level_db = self.reachable_db if given.beam_level_db is None else given.beam_level_db
+        self.beam_levels_db = np.broadcast_to(np.ravel(level_db), len(self.beams_deg))
+        shape = desired_pattern(
+            azimuths,
+            self.beams_deg,
+            elevations_deg=elevations,
+            level_db=self.beam_levels_db,
+            floor_db=given.floor_db,
+        )
         self._radar = Scenario(
             steering=steering,
-            desired=given.total_power * self._shape(steering, azimuths, elevations),
+            desired=given.total_power * shape,
             channels=self.responses[carrier],
             coupling=array.coupling,
             noise_power=given.noise_power,
             total_power=given.total_power,
             angles_deg=azimuths,
-            elevations_deg=elevations if planar else None,
+            elevations_deg=elevations if self.is_planar else None,
             user_angles_deg=given.user_angles_deg,
             power_limit=given.power_limit,
         )
@@ -112,13 +146,18 @@ class Study:
 
         Raises:
             InfeasibleError: It says whether no design exists, or only none with our allowances.
+                Its `max_sinr_db` is the highest common target that can be met, to 0.1 dB or so.
         """
         given = self.parameters
         solve = partial(
             robust_design, sinr_db=given.sinr_db, error_db=given.error_db, tolerance=tolerance
         )
         if not self.constraints and self.scenario.channel_error_db is None:
-            return solve(self.scenario)
+            try:
+                return solve(self.scenario)
+            except InfeasibleError as error:
+                advised = f"{error} Lower sinr_db or error_db."
+                raise InfeasibleError(advised, error.max_sinr_db) from None
         samples = max(len(part.band_hz) for part in (self.array, self.scattering) if part)
         counts = sorted({min(balls, samples) for balls in _BALLS})
         for balls in counts:
@@ -131,17 +170,18 @@ class Study:
                     if feasible:  # then the solver is at fault, and not the cover
                         raise
             if balls == counts[0] and self._is_impossible():  # no finer cover could help
-                raise self._refusal("No design holds {asked}.")
+                raise self._refusal("No design holds {asked}.", counts[-1])
         most_db = self.interpolation_db.max(initial=-np.inf)
         levels = {"interpolation between directions": most_db, "the band's steps": band_db}
         named = [f"{level:.0f} dB for {what}" for what, level in levels.items() if level > -np.inf]
         raise self._refusal(
             "We found no design that holds {asked}, but one may exist. To be safe, we added to "
             f"error_db an error of {' and '.join(named) or 'almost nothing'}. Files with finer "
-            "steps or less noise would need a smaller addition."
+            "steps or less noise would need a smaller addition.",
+            counts[-1],
         )
 
-    def _refusal(self, finding: str) -> InfeasibleError:
+    def _refusal(self, finding: str, balls: int) -> InfeasibleError:
         """Put what was asked for in place of {asked} in `finding`, and add what to change."""
         given = self.parameters
         asked, cures = "these SINR targets", "sinr_db or error_db"
@@ -150,12 +190,33 @@ class Study:
         if given.max_reflection_db is not None:
             asked += " with so little reflection"
             cures += ", or raise max_reflection_db"
+        limit = self._highest_sinr_db(balls)
+        reach = "A lower sinr_db alone will not do."
+        if limit > -np.inf:
+            reach = f"As it stands, the highest SINR is {limit:.1f} dB."
+        return InfeasibleError(f"{finding.format(asked=asked)} Lower {cures}. {reach}", limit)
+
+    def _highest_sinr_db(self, balls: int) -> float:
+        """Bisect on the common target: the band's constraints change with it."""
+        given = self.parameters
+
+        def holds(steps: int) -> bool:
+            targets = np.full(len(given.sinr_db), steps * _SEARCH_STEP_DB)
+            scenario, rules, _ = self._pose(balls, sinr_db=targets)
+            return bool(_feasible(scenario, targets, given.error_db, rules))
+
         at_carrier, _, _ = self._pose(1, bare=True)
-        limit = max_sinr_db(at_carrier, error_db=given.error_db)
-        return InfeasibleError(
-            f"{finding.format(asked=asked)} Lower {cures}. At the carrier alone, and allowing only "
-            f"for error_db, the highest SINR is {limit:.1f} dB."
-        )
+        ceiling = max_sinr_db(at_carrier, error_db=given.error_db)
+        if not np.isfinite(ceiling):
+            return -np.inf
+        high = int(np.ceil(min(ceiling, given.sinr_db.max()) / _SEARCH_STEP_DB))
+        low = high - round(_SEARCHED_DB / _SEARCH_STEP_DB)
+        if not holds(low):
+            return -np.inf
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (middle, high) if holds(middle) else (low, middle)
+        return round(low * _SEARCH_STEP_DB, 1)
 
     def _is_impossible(self) -> bool:
         """Whether it is proven that no design holds even on a few samples, with no allowance."""
@@ -165,7 +226,9 @@ class Study:
         error_db = self.parameters.error_db + 20 * np.log10(min([1, *ratios]))
         return _feasible(scenario, self.parameters.sinr_db, error_db, rules) is False
 
-    def _pose(self, balls: int, *, bare: bool = False) -> tuple[Scenario, list[Constraint], float]:
+    def _pose(
+        self, balls: int, *, bare: bool = False, sinr_db: Real | None = None
+    ) -> tuple[Scenario, list[Constraint], float]:
         """Return the carrier's scenario, the other balls, and the most allowed for the band."""
         given, coupling = self.parameters, self.array.coupling
         bound = 10 ** (given.error_db / 20)
@@ -176,7 +239,7 @@ class Study:
             channels=np.array([user.rows[0] for user in covers]),
             channel_error_db=extra_db if np.isfinite(extra_db).any() else None,
         )
-        rules, factors = [], 1 + 10 ** (-given.sinr_db / 10)
+        rules, factors = [], 1 + 10 ** (-(given.sinr_db if sinr_db is None else sinr_db) / 10)
         for k, user in enumerate(covers):
             if len(user.rows) > 1:
                 # User k's target in each other ball: vᴴ ((1 + 1/Γ) R_k − R) v ≥ σ².
@@ -198,16 +261,49 @@ class Study:
         return scenario, rules, max((user.band_db.max() for user in covers), default=-np.inf)
 
     def _read_scattering(self) -> Scattering | None:
+        """Return S. With far fields it is left out if it is faulty, and nothing rests on it."""
+        given, fields = self.parameters, self.fields
+        needed = given.max_reflection_db is not None
+        indexed = fields.patterns.touchstone_file if fields else None
+        path = indexed if given.touchstone_file is None else Path(str(given.touchstone_file))
+        if path is None:
+            require(not needed, "max_reflection_db needs touchstone_file")
+            return None
+        try:
+            measured = Scattering(given, path, fields)
+        except (FileError, OSError) as error:
+            if needed or given.touchstone_file is not None:
+                raise
+            self.notes.append(f"The index names S-parameters, which are not used. {error}")
+            return None
+        if fields is None:
+            return measured
+        agrees = partial(
+            check_accepted_power,
+            fields.patterns,
+            path,
+            source_ohm=given.source_ohm,
+            waves=given.waves,
+        )
+        if needed or self.doubts.accepts("accepted-power"):
+            with self.doubts.stopping("accepted-power"):
+                agrees()
+        elif not agrees():
+            warn(f"{path.name} is not used. To use it all the same, set accept to accepted-power.")
+            return None
+        return measured
+
+    def _check_sources(self) -> None:
         given = self.parameters
-        if given.touchstone_file is not None:
-            return Scattering(given, Path(str(given.touchstone_file)), self.fields)
-        if self.fields and (path := self.fields.patterns.touchstone_file):
-            try:
-                return Scattering(given, path, self.fields)
-            except (ValueError, OSError) as error:
-                self.notes.append(f"The index names S-parameters, which are not used. {error}")
-        require(given.max_reflection_db is None, "max_reflection_db needs touchstone_file")
-        return None
+        if not self.fields:
+            return
+        # With the accepted power stated, source_ohm has been checked against the simulation's own.
+        checked = self.scattering and self.fields.patterns.accepted_shares
+        if np.any(given.feed_phase_deg != 0) or (np.any(given.source_ohm != 50) and not checked):
+            warn(
+                "source_ohm and feed_phase_deg do not change the far fields, on which the design "
+                "is made. Export fields that were simulated with your real sources and feeds."
+            )
 
     def _check_layout(self) -> None:
         given, array, measured = self.parameters, self.array, self.scattering
@@ -215,7 +311,7 @@ class Study:
         if given.has_geometry:
             layout.check_spacing(array.positions, may_coincide=bool(self.fields))
         if measured:
-            with stopping_on_doubt(given):
+            with self.doubts.stopping():
                 layout.check_coupling(
                     array.positions, measured.matrices[measured.carrier], array.ports
                 )
@@ -226,7 +322,7 @@ class Study:
     def model_scale(self) -> float:
         """The factor that gives the fields the same power as I ± S around broadside."""
         fields, network = self._both()
-        azimuths, elevations, _ = self._grid()
+        azimuths, elevations = self._grid()
         cosines = np.cos(np.radians(azimuths)) * np.cos(np.radians(elevations))
         near = [
             angles[cosines > _NEAR_BROADSIDE * cosines.max()] for angles in (azimuths, elevations)
@@ -254,34 +350,63 @@ class Study:
             raise ValueError("comparing needs far_fields, touchstone_file and element")
         return self.fields, self.network
 
-    def _grid(self) -> tuple[Real, Real, bool]:
-        """A wider array has finer lobes, and needs a finer grid."""
+    @property
+    def is_planar(self) -> bool:
+        """Whether the pattern is designed over elevation too. A single cut has no elevations."""
+        height = np.ptp(self.array.positions[:, 1])
+        if self.fields:
+            return bool(height > _FLAT and self.fields.patterns.elevations_deg is not None)
+        return bool(height > 0)
+
+    def axes(self, fineness: int = 1) -> tuple[Real, Real]:
+        """Return the azimuths and elevations of the design's grid, or of a finer one."""
         width = np.ptp(self.array.positions, axis=0)
-        table = self.fields.patterns if self.fields else None
-        planar = width[1] > 0
-        if table:  # a single cut has no elevations to design on
-            planar = width[1] > _FLAT and table.elevations_deg is not None
-        halves = np.maximum(np.ceil(np.pi * width), _PANEL_STEPS if planar else _ROW_STEPS)
-        points = (2 * halves[0] + 1) * (2 * halves[1] + 1 if planar else 1)
+        # A wider array has finer lobes, and needs a finer grid.
+        halves = np.maximum(np.ceil(np.pi * width), _PANEL_STEPS if self.is_planar else _ROW_STEPS)
+        points = (2 * halves[0] + 1) * (2 * halves[1] + 1 if self.is_planar else 1)
         _checks.fits(
             f"an array {width.max():.3g} wavelengths wide", 1e3 * points * len(self.array.ports)
         )
-        across, up = (np.linspace(-90, 90, 2 * int(half) + 1) for half in halves)
-        azimuths, elevations = antenna.direction_grid(across, up if planar else [0])
-        kept = table.covers(azimuths, elevations_deg=elevations) if table else slice(None)
-        return azimuths[kept], elevations[kept], bool(planar)
+        across, up = (np.linspace(-90, 90, 2 * fineness * int(half) + 1) for half in halves)
+        return across, up if self.is_planar else np.zeros(1)
 
-    def _shape(self, steering: Complex, azimuths: Real, elevations: Real) -> Real:
-        """Return the desired pattern for unit power."""
-        level_db: ArrayLike | None = self.parameters.beam_level_db
-        pattern = partial(desired_pattern, azimuths, self.beams_deg, elevations_deg=elevations)
-        if level_db is None:
-            lit = steering[pattern(level_db=0) == 1]
-            gains = norm(lit @ self.array.coupling.T)
-            # A beam that reaches into the elements' null is not held down to that.
-            lit = lit[gains >= gains.max() / 2]
-            level_db = antenna.reachable_level_db(lit, coupling=self.array.coupling)
-        return pattern(level_db=level_db, floor_db=self.parameters.floor_db)
+    def covers(self, azimuths: ArrayLike, elevations: ArrayLike) -> np.ndarray:
+        """Return (M,) booleans: whether the array's response is known in each direction."""
+        if self.fields:
+            return self.fields.patterns.covers(azimuths, elevations_deg=elevations)
+        return np.ones(np.shape(azimuths), bool)
+
+    def _grid(self) -> tuple[Real, Real]:
+        azimuths, elevations = antenna.direction_grid(*self.axes())
+        kept = self.covers(azimuths, elevations)
+        return azimuths[kept], elevations[kept]
+
+    def _reachable_db(self, steering: Complex, azimuths: Real, elevations: Real) -> float:
+        """Return a level that the array can hold in all the beams, for unit power."""
+        lit = in_beams(azimuths, elevations, self.beams_deg)
+        for beam in self.beams_deg[~lit.any(axis=1)]:
+            steps = " by ".join(
+                f"{axis[1] - axis[0]:.3g}°" for axis in self.axes() if len(axis) > 1
+            )
+            raise ValueError(
+                f"beams_deg has the beam {beam.tolist()}, which holds no direction of the design's "
+                f"grid, in steps of {steps}. Give each beam from its lower angle to its higher, "
+                'and wider than a step. Write two beams as "[[-40, -20], [20, 40]]"'
+            )
+        rows = steering[lit.any(axis=0)]
+        gains = norm(rows @ self.array.coupling.T)
+        # A beam that reaches into the elements' null is not held down to that.
+        rows = rows[gains >= gains.max() / 2]
+        return antenna.reachable_level_db(rows, coupling=self.array.coupling)
+
+
+def in_beams(azimuths: Real, elevations: Real, beams_deg: Real) -> np.ndarray:
+    """Return (B, M) booleans: whether each direction lies in each beam."""
+    lit = np.zeros((len(beams_deg), len(azimuths)), bool)
+    for row, beam in zip(lit, beams_deg, strict=True):
+        with suppress(ValueError):  # it holds none of them
+            row[:] = desired_pattern(azimuths, [beam], elevations_deg=elevations, level_db=0) == 1
+    return lit
 
 
 def _feasible(scenario: Scenario, sinr_db: Real, error_db: float, rules: list) -> bool | None:
