@@ -12,7 +12,7 @@ import numpy as np
 from isacbeam._checks import Complex
 from isacbeam.solvers.direct import columns, lbfgs, tuning
 from isacbeam.solvers.direct.dual import Confinement, Dual, Minorant
-from isacbeam.solvers.direct.objectives import Objective
+from isacbeam.solvers.direct.objectives import SmoothedObjective
 from isacbeam.solvers.direct.penalties import PowerPenalty, PowerValue, RowPenalty, RowsValue
 from isacbeam.solvers.direct.point import Point
 from isacbeam.solvers.direct.preconditioner import Curvature, inverse_hessian
@@ -46,13 +46,15 @@ class Stage(NamedTuple):
     farkas: Dual  # without the objective: a positive bound proves that the rows cannot be met
     estimate: float  # the plain Lagrangian, which nears the optimum before W is feasible
     loss: float  # what smoothing costs at most
-    unfinished: float  # the part of the gap that is due to an inexact minimisation
+    inexactness: float  # the part of the gap that is due to an inexact minimisation
 
 
 class Lagrangian:
     """The state of the method, from one stage to the next."""
 
-    def __init__(self, objective: Objective, rows: Rows, power_limit: str, start: Point) -> None:
+    def __init__(
+        self, objective: SmoothedObjective, rows: Rows, power_limit: str, start: Point
+    ) -> None:
         self.objective = objective
         self.rows = RowPenalty(rows)
         self.power = PowerPenalty(len(start.weights), power_limit)
@@ -60,8 +62,8 @@ class Lagrangian:
         self.smoothing = tuning.FIRST_SMOOTHING
         self.rough = len(start.weights) > tuning.SINGLE_PRECISION_ABOVE
         self.stages = self.steps = 0
-        self.size = 0.0  # of a change in the objective that matters
-        self.scale = 0.0  # the same, with the constraints' prices
+        self.objective_size = 0.0  # of a change in the objective that matters
+        self.penalty_scale = 0.0  # the same, with the constraints' prices
         self.found = self.evaluate(start)
         self._prepare()
         self.stage = self._prove(relaxed=False)
@@ -98,23 +100,29 @@ class Lagrangian:
         growth = tuning.STEPS_GROWTH ** min(age, tuning.GROWING_STAGES)
         self._minimise(int(tuning.FIRST_STEPS * growth))
         self.stage = stage = self._prove(relaxed)
-        matters = tuning.RESIDUAL_OF_GAP * max(stage.unfinished, tuning.LEAST_GAP * self.size)
-        self.rows.update(self.found.rows, tolerance, matters)
-        self.power.update(self.found.power, tolerance, matters)
-        unit = self.objective.unit(stage.estimate, self.size)
-        allowed = tuning.SMOOTHING_OF_TOLERANCE * tolerance * unit
-        if stage.loss > max(tuning.SMOOTHING_OF_GAP * stage.unfinished, allowed):
+        negligible_cost = tuning.RESIDUAL_OF_GAP * max(
+            stage.inexactness, tuning.LEAST_GAP * self.objective_size
+        )
+        self.rows.update(self.found.rows, tolerance, negligible_cost)
+        self.power.update(self.found.power, tolerance, negligible_cost)
+        base = self.objective.tolerance_base(stage.estimate, self.objective_size)
+        allowed_loss = tuning.SMOOTHING_OF_TOLERANCE * tolerance * base
+        if stage.loss > max(tuning.SMOOTHING_OF_GAP * stage.inexactness, allowed_loss):
             self.smoothing /= tuning.SMOOTHING_FALL
         return stage
 
     def _prepare(self) -> None:
         found, margins = self.found, self.found.rows.margins
-        self.size = max(self.objective.size(found.objective), tuning.SIZE_MEMORY * self.size)
+        self.objective_size = max(
+            self.objective.size(found.objective), tuning.SIZE_MEMORY * self.objective_size
+        )
         prices = float(self.rows.multipliers @ margins.sizes)
-        self.scale = self.size + tuning.PRICE_IN_SCALE * prices
-        self.objective.prepare(found.objective, self.size, self.scale, self.smoothing)
-        self.rows.prepare(margins, self.scale, self.smoothing)
-        self.power.prepare(self.scale)
+        self.penalty_scale = self.objective_size + tuning.PRICE_IN_SCALE * prices
+        self.objective.prepare(
+            found.objective, self.objective_size, self.penalty_scale, self.smoothing
+        )
+        self.rows.prepare(margins, self.penalty_scale, self.smoothing)
+        self.power.prepare(self.penalty_scale)
 
     def _minimise(self, budget: int) -> None:
         near, owners = self.found, self.found.point.owners
@@ -139,9 +147,9 @@ class Lagrangian:
         dual = replace(dual, confinement=self._confinement())
         estimate = objective.estimate() + rows.estimate() + float(prices @ power.excess)
         loss = objective.loss() + rows.loss()
-        # With users of rank one, only the sensing block tells how unfinished the minimisation is.
-        unfinished = dual.at(point) - (dual.bound if relaxed else dual.bounds[0])
-        return Stage(self.found, dual, farkas, estimate, loss, unfinished)
+        # With users of rank one, only the sensing block tells how inexact the minimisation is.
+        inexactness = dual.at(point) - (dual.bound if relaxed else dual.bounds[0])
+        return Stage(self.found, dual, farkas, estimate, loss, inexactness)
 
     def _confinement(self) -> Confinement | None:
         """Return what is known of R besides its power, from the ceilings and the objective."""
@@ -153,7 +161,7 @@ class Lagrangian:
             louder = Point.rank_one(tuning.LOUDER * np.hstack([point.weights, white]), users=0)
             found = self.objective.evaluate(louder)
             constant, slope = found.minorant()
-            worse = self.found.objective.value + self.size
+            worse = self.found.objective.value + self.objective_size
             if np.isfinite(found.value) and slope.ndim == 2 and worse > constant:
                 forms, level = [*forms, slope / (worse - constant)], worse
         if not forms:
@@ -164,7 +172,10 @@ class Lagrangian:
         """Drop the columns that have died, and add some where the dual slack is negative."""
         before = self.found.point.blocks(self.users)
         slacks = self.stage.dual.slacks if bare else self._stiffened()
-        steepest, typical = self.stage.dual.lowest.min(), self.scale / self.found.point.power
+        steepest, typical = (
+            self.stage.dual.lowest.min(),
+            self.penalty_scale / self.found.point.power,
+        )
         below = min(tuning.WORTH_A_COLUMN * steepest, -tuning.LEAST_SLOPE * typical)
         faint = tuning.FAINT_COLUMN * min(tolerance, tuning.FAINT_COLUMN)
         blocks, curvature = before.copy(), self._curvature()
@@ -197,5 +208,5 @@ class Lagrangian:
     def _preconditioner(self) -> Callable[[Complex], Complex]:
         point, objective, rows, _ = self.found
         slacks = self._stiffened() + self.rows.support(rows) + self.objective.support(objective)
-        damping = tuning.DAMPING * self.scale / point.power
+        damping = tuning.DAMPING * self.penalty_scale / point.power
         return inverse_hessian(point, slacks, self._curvature(), damping, self.rough)

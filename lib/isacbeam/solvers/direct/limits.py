@@ -94,7 +94,7 @@ def _next_ratio(stage: Stage) -> float:
     _, margins, multipliers = stage.found.objective
     shares = multipliers * margins.sizes
     ratio = 1 + shares @ (margins.values / margins.sizes) / shares.sum()
-    doubt = stage.unfinished + stage.loss
+    doubt = stage.inexactness + stage.loss
     ratio *= 1 + np.clip(tuning.OVERSHOOT * doubt, *tuning.OVERSHOOT_RANGE)
     return float(np.clip(ratio, *tuning.TARGET_CHANGE))
 

@@ -14,7 +14,7 @@ import numpy as np
 from isacbeam._checks import Complex, Real
 from isacbeam.solvers.direct import ball, tuning
 from isacbeam.solvers.direct.dual import Minorant
-from isacbeam.solvers.direct.objectives import Objective
+from isacbeam.solvers.direct.objectives import SmoothedObjective
 from isacbeam.solvers.direct.point import Point
 from isacbeam.solvers.direct.preconditioner import Curvature
 from isacbeam.solvers.problem import Problem
@@ -33,7 +33,7 @@ class Envelope(NamedTuple):
     worst: ball.Minimum | None  # None if there is no error
 
 
-class Matching(Objective["MatchingValue"]):
+class Matching(SmoothedObjective["MatchingValue"]):
     """The matching error, with one stage's smoothing."""
 
     def __init__(self, problem: Problem) -> None:
@@ -50,9 +50,11 @@ class Matching(Objective["MatchingValue"]):
     def size(self, found: "MatchingValue") -> float:
         return found.value + self.floor
 
-    def prepare(self, found: "MatchingValue", size: float, scale: float, smoothing: float) -> None:
+    def prepare(
+        self, found: "MatchingValue", objective_size: float, penalty_scale: float, smoothing: float
+    ) -> None:
         self.anchors = found.signs
-        self.floor = self.floor or tuning.EXACT_NULL * size  # the desired pattern is zero
+        self.floor = self.floor or tuning.EXACT_NULL * objective_size  # the desired pattern is zero
         self.sharpness = min(np.sqrt(tuning.KINK_SMOOTHING / smoothing), tuning.SHARPEST_KINK)
         self.kink_widths = (found.envelope.upper - found.envelope.lower) / 2 / self.sharpness
         if not self.certain:

@@ -12,7 +12,7 @@ from isacbeam.solvers.direct import columns, limits, stopping, tuning
 from isacbeam.solvers.direct.dual import Dual
 from isacbeam.solvers.direct.lagrangian import Lagrangian, Stage
 from isacbeam.solvers.direct.matching import Matching
-from isacbeam.solvers.direct.objectives import LargestFunction, LeastMargin, Objective
+from isacbeam.solvers.direct.objectives import LargestFunction, LeastMargin, SmoothedObjective
 from isacbeam.solvers.direct.point import Point
 from isacbeam.solvers.direct.restoration import restore
 from isacbeam.solvers.direct.stopping import Descent, Standing, Stop
@@ -80,10 +80,12 @@ class _Search:
             self.bound = options.relaxed_optimum
             self.state.skip_early_stages()
         self.feasible: bool | None = None  # whether covariances exist, once that is proven
-        self.negligible = tuning.OBJECTIVE_FLOOR * self.state.size
+        self.negligible = tuning.OBJECTIVE_FLOOR * self.state.objective_size
         if isinstance(self.state.objective, Matching):
             self.negligible = self.state.objective.floor
-        self.floor = self.negligible / self.tolerance  # what a smaller objective counts as
+        self.least_objective = (
+            self.negligible / self.tolerance
+        )  # what a smaller objective counts as
 
     def run(self) -> Stop:
         """Descend with one beam for each user. If a gap is left, see if that is its cause."""
@@ -95,7 +97,7 @@ class _Search:
         # Without the restriction to rank one, the bound can close.
         state.move_to(columns.relaxed(state.found.point.blocks(users)))
         stop = self._descend(Descent.RELAXED)
-        promising = self.value - state.stage.estimate > tuning.ROUNDING_WORTH * self._allowed()
+        promising = self.value - state.stage.estimate > tuning.ROUNDING_WORTH * self._allowed_gap()
         if stop in (Stop.PROVEN, Stop.INFEASIBLE) or not promising:
             return stop
         # The relaxed optimum is a second start.
@@ -109,7 +111,7 @@ class _Search:
         widest = self.tolerance + WIDE_GAP
         if self.options.tolerance:
             widest = min(widest, tuning.FAR_ABOVE * self.tolerance)
-        return not self.value - self.bound <= widest * max(abs(self.bound), self.floor)
+        return not self.value - self.bound <= widest * max(abs(self.bound), self.least_objective)
 
     def _descend(self, descent: Descent) -> Stop:
         relaxed = descent is Descent.RELAXED
@@ -147,19 +149,19 @@ class _Search:
             self.proof = mean
         self.bound = max(self.bound, self.proof.bound)
 
-    def _allowed(self) -> float:
-        size = min(abs(self.state.stage.estimate), abs(self.bound))
-        return self.tolerance * max(size, self.floor)
+    def _allowed_gap(self) -> float:
+        objective = min(abs(self.state.stage.estimate), abs(self.bound))
+        return self.tolerance * max(objective, self.least_objective)
 
     def _standing(self, stage: Stage) -> Standing:
-        contained = self.state.scale < tuning.RUNAWAY * self.state.size
+        contained = self.state.penalty_scale < tuning.RUNAWAY * self.state.objective_size
         return Standing(
             value=self.value,
             bound=self.bound,
-            allowed=self._allowed(),
+            allowed_gap=self._allowed_gap(),
             estimate=stage.estimate,
             loss=stage.loss,
-            unfinished=stage.unfinished,
+            inexactness=stage.inexactness,
             infeasible=self.feasible is False,
             broken=not (contained and np.isfinite(stage.estimate)),
         )
@@ -185,14 +187,14 @@ class _Search:
 
 def _worth_restoring(history: list[Standing]) -> bool:
     """It costs several steps, so do it at every other stage, and whenever the end may be near."""
-    near = history[-1].gap < tuning.RESTORE_NEAR * history[-1].allowed
+    near = history[-1].gap < tuning.RESTORE_NEAR * history[-1].allowed_gap
     ending = near or stopping.has_settled(history) or stopping.has_stalled(history)
     return ending or len(history) % 2 == 0
 
 
 def _lagrangian(problem: Problem, start: Complex | None) -> Lagrangian:
     goal = problem.objective
-    objective: Objective
+    objective: SmoothedObjective
     if isinstance(goal, TargetPower):
         count = len(goal.radii)
         shares = np.tile(np.eye(1, 1 + problem.users), (count, 1))
@@ -207,7 +209,7 @@ def _lagrangian(problem: Problem, start: Complex | None) -> Lagrangian:
     return Lagrangian(objective, problem.all_rows, problem.power_limit, point)
 
 
-def _start(problem: Problem, objective: Objective) -> Complex:
+def _start(problem: Problem, objective: SmoothedObjective) -> Complex:
     """Return weights with the power that the design needs, which may be far under its limit."""
     white = Point.rank_one(np.eye(problem.elements, dtype=complex), users=0)
     found = objective.evaluate(white)

@@ -29,7 +29,7 @@ class Value(Protocol):
 Found = TypeVar("Found", bound=Value)
 
 
-class Objective(ABC, Generic[Found]):
+class SmoothedObjective(ABC, Generic[Found]):
     """A smoothed objective. Only `prepare` changes it, between stages."""
 
     @abstractmethod
@@ -37,7 +37,9 @@ class Objective(ABC, Generic[Found]):
         """Return the size of a change that matters."""
 
     @abstractmethod
-    def prepare(self, found: Found, size: float, scale: float, smoothing: float) -> None:
+    def prepare(
+        self, found: Found, objective_size: float, penalty_scale: float, smoothing: float
+    ) -> None:
         """Set the smoothing for a stage that starts where this was found."""
 
     @abstractmethod
@@ -48,9 +50,9 @@ class Objective(ABC, Generic[Found]):
     def exact(self, point: Point) -> float:
         """Return the objective itself."""
 
-    def unit(self, estimate: float, size: float) -> float:
+    def tolerance_base(self, estimate: float, objective_size: float) -> float:
         """Return what a relative tolerance is a share of."""
-        return min(abs(estimate), size)
+        return min(abs(estimate), objective_size)
 
     def curvature(self, found: Found) -> Curvature | None:
         """Return roughly the Hessian in R, if there is one."""
@@ -88,21 +90,23 @@ class Tangent(NamedTuple):
         return 0.0
 
 
-class LargestFunction(Objective[Tangent]):
+class LargestFunction(SmoothedObjective[Tangent]):
     """The largest of several convex functions of R."""
 
     def __init__(self, objective: Convex) -> None:
         self.function = objective.function
         self.anchors = np.ones(1)
-        self.scale = 1.0
+        self.penalty_scale = 1.0
 
     def size(self, found: Tangent) -> float:
         # The value is no guide, since it may have any offset.
         change = np.linalg.norm(found.slope @ found.weights) * np.linalg.norm(found.weights)
-        return float(change) or self.scale
+        return float(change) or self.penalty_scale
 
-    def prepare(self, found: Tangent, size: float, scale: float, smoothing: float) -> None:
-        self.anchors, self.scale = found.shares, scale
+    def prepare(
+        self, found: Tangent, objective_size: float, penalty_scale: float, smoothing: float
+    ) -> None:
+        self.anchors, self.penalty_scale = found.shares, penalty_scale
 
     def evaluate(self, point: Point, near: Tangent | None = None, rough: bool = False) -> Tangent:
         covariance = point.weights @ point.weights.conj().T
@@ -113,7 +117,7 @@ class LargestFunction(Objective[Tangent]):
             return outside
         if not np.isfinite(values).all():
             return outside
-        value, shares = smoothed_max(values, self.anchors, self.scale)
+        value, shares = smoothed_max(values, self.anchors, self.penalty_scale)
         return Tangent(value, point.weights, values, shares, gradient(shares))
 
     def exact(self, point: Point) -> float:
@@ -121,37 +125,41 @@ class LargestFunction(Objective[Tangent]):
 
     def curvature(self, found: Tangent) -> Curvature:
         values, vectors = np.linalg.eigh(found.slope)  # a guess, from the gradient
-        return Curvature(vectors.T, 2 * values**2 / self.scale)
+        return Curvature(vectors.T, 2 * values**2 / self.penalty_scale)
 
 
-class LeastMargin(Objective[RowsValue]):
+class LeastMargin(SmoothedObjective[RowsValue]):
     """Minus the least margin among some rows. With levels of zero, that is the least power."""
 
     def __init__(self, rows: Rows) -> None:
         count = len(rows.levels)
         self.rows = GroupedRows(rows)
         self.anchors = np.full(count, 1 / count)
-        self.units = np.ones(count)  # in which the margins are compared
+        self.margin_units = np.ones(count)  # in which the margins are compared
         self.sizes = np.ones(count)
         self.smoothing: Real | None = None
-        self.scale = 0.0
+        self.penalty_scale = 0.0
 
     def size(self, found: RowsValue) -> float:
-        fair_share = len(found.margins.point.weights) / len(self.units)
-        return max(float(found.margins.values.min()), 0.0 if self.scale else fair_share)
+        fair_share = len(found.margins.point.weights) / len(self.margin_units)
+        return max(float(found.margins.values.min()), 0.0 if self.penalty_scale else fair_share)
 
-    def prepare(self, found: RowsValue, size: float, scale: float, smoothing: float) -> None:
-        if self.scale:
+    def prepare(
+        self, found: RowsValue, objective_size: float, penalty_scale: float, smoothing: float
+    ) -> None:
+        if self.penalty_scale:
             self.anchors = found.multipliers
-        self.sizes, self.scale = found.margins.sizes + size, size
+        self.sizes, self.penalty_scale = found.margins.sizes + objective_size, objective_size
         self.smoothing = found.margins.smoothing_for(smoothing, self.sizes)
 
     def evaluate(
         self, point: Point, near: RowsValue | None = None, rough: bool = False
     ) -> RowsValue:
         margins = self.rows.margins(point, self.smoothing, near.margins if near else None)
-        value, shares = smoothed_max(-margins.values / self.units, self.anchors, self.scale or 1)
-        return RowsValue(value, margins, shares / self.units)
+        value, shares = smoothed_max(
+            -margins.values / self.margin_units, self.anchors, self.penalty_scale or 1
+        )
+        return RowsValue(value, margins, shares / self.margin_units)
 
     def exact(self, point: Point) -> float:
         return -float(self.rows.margins(point).values.min())
@@ -159,7 +167,7 @@ class LeastMargin(Objective[RowsValue]):
     @property
     def penalties(self) -> Real:
         """The second derivative in each margin."""
-        return tuning.MAXIMUM_PENALTY / self.scale / self.units**2
+        return tuning.MAXIMUM_PENALTY / self.penalty_scale / self.margin_units**2
 
     def stiffness(self, found: RowsValue) -> Complex:
         return found.margins.stiffness(self.penalties * self.sizes)
@@ -175,23 +183,25 @@ class LeastRelativeMargin(LeastMargin):
     def size(self, found: RowsValue) -> float:
         return 1.0
 
-    def unit(self, estimate: float, size: float) -> float:
+    def tolerance_base(self, estimate: float, objective_size: float) -> float:
         return 1.0
 
-    def prepare(self, found: RowsValue, size: float, scale: float, smoothing: float) -> None:
-        if self.scale:
+    def prepare(
+        self, found: RowsValue, objective_size: float, penalty_scale: float, smoothing: float
+    ) -> None:
+        if self.penalty_scale:
             self.anchors = found.multipliers * found.margins.sizes
-        self.units = self.sizes = found.margins.sizes
-        self.scale = size
+        self.margin_units = self.sizes = found.margins.sizes
+        self.penalty_scale = objective_size
         self.smoothing = found.margins.smoothing_for(smoothing, self.sizes)
 
 
-def smoothed_max(values: Real, anchors: Real, size: float) -> tuple[float, Real]:
-    """Return the greatest p·values − size ‖p − anchors‖² / (2 MAXIMUM_PENALTY), and its p.
+def smoothed_max(values: Real, anchors: Real, penalty_scale: float) -> tuple[float, Real]:
+    """Return the greatest p·values − penalty_scale ‖p − anchors‖² / (2 MAXIMUM_PENALTY), and its p.
 
     p ranges over the simplex, so this is a projection on it, found by sorting.
     """
-    penalty = tuning.MAXIMUM_PENALTY / size
+    penalty = tuning.MAXIMUM_PENALTY / penalty_scale
     free = anchors + penalty * (values - values.max())
     threshold = ((np.sort(free)[::-1].cumsum() - 1) / np.arange(1, len(free) + 1)).max()
     shares = np.maximum(free - threshold, 0)

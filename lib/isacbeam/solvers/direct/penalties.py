@@ -61,7 +61,7 @@ class RowPenalty:
         """The second derivative in each margin."""
         return self.strengths / self.sizes**2
 
-    def prepare(self, margins: Margins, scale: float, smoothing: float) -> None:
+    def prepare(self, margins: Margins, penalty_scale: float, smoothing: float) -> None:
         """Set the next stage's penalties and smoothing, from the sizes of the rows."""
         self.sizes = margins.sizes
         self.smoothing = margins.smoothing_for(smoothing, self.sizes)
@@ -69,9 +69,11 @@ class RowPenalty:
         # needs a null.
         share = np.minimum(self.sizes / margins.point.power, 1)
         if (self.strengths == UNSET).all():
-            self.strengths = tuning.FIRST_STRENGTH * scale * np.sqrt(share)
+            self.strengths = tuning.FIRST_STRENGTH * penalty_scale * np.sqrt(share)
         prices = self.multipliers * self.sizes
-        self.strengths = np.max([self.strengths, tuning.LEAST_STRENGTH * prices, scale * share], 0)
+        self.strengths = np.max(
+            [self.strengths, tuning.LEAST_STRENGTH * prices, penalty_scale * share], 0
+        )
 
     def evaluate(self, point: Point, near: RowsValue | None = None) -> RowsValue:
         """Return the term. It is Huber's penalty: a broken null, squared, would swamp all else."""
@@ -81,14 +83,14 @@ class RowPenalty:
         value = -new @ margins.values - np.sum((new - old) ** 2 / (2 * penalties))
         return RowsValue(float(value), margins, new)
 
-    def update(self, found: RowsValue, tolerance: float, matters: float) -> None:
+    def update(self, found: RowsValue, tolerance: float, negligible_cost: float) -> None:
         """Take the new multipliers, and raise each penalty whose residual is slow to fall.
 
-        A residual within `tolerance` counts only if it costs more than `matters`.
+        A residual within `tolerance` counts only if it costs more than `negligible_cost`.
         """
         residuals = (found.multipliers - self.multipliers) / (self.penalties * self.sizes)
         slow = np.abs(residuals) > tuning.SLOW_RESIDUAL * np.abs(self.residuals)
-        slow &= (np.abs(residuals) > tolerance) | (self.strengths * residuals**2 > matters)
+        slow &= (np.abs(residuals) > tolerance) | (self.strengths * residuals**2 > negligible_cost)
         # A penalty that dwarfs its multiplier only makes it noisy, unless that keeps rising.
         dwarfs = self.strengths > tuning.DWARFING_STRENGTH * found.multipliers * self.sizes
         rising = slow & (residuals > 0) & (self.residuals > 0)
@@ -138,9 +140,9 @@ class PowerPenalty:
         self.penalty = UNSET
         self.residual = np.inf  # after the last stage
 
-    def prepare(self, scale: float) -> None:
+    def prepare(self, penalty_scale: float) -> None:
         """Set the next stage's penalty."""
-        self.penalty = self.strength * scale / len(self.multipliers)
+        self.penalty = self.strength * penalty_scale / len(self.multipliers)
 
     def evaluate(self, point: Point) -> PowerValue:
         """Return the term."""
@@ -151,11 +153,11 @@ class PowerPenalty:
         value = np.sum(new**2 - self.multipliers**2) / (2 * self.penalty)
         return PowerValue(float(value), excess, new)
 
-    def update(self, found: PowerValue, tolerance: float, matters: float) -> None:
+    def update(self, found: PowerValue, tolerance: float, negligible_cost: float) -> None:
         """Do as `RowPenalty.update` does."""
         change = found.multipliers - self.multipliers
         residual = float(np.abs(change).max()) / self.penalty
-        costly = residual > tolerance or change @ change / self.penalty > matters
+        costly = residual > tolerance or change @ change / self.penalty > negligible_cost
         if costly and residual > tuning.SLOW_RESIDUAL * self.residual:
             self.strength *= tuning.PENALTY_GROWTH
         self.multipliers, self.residual = found.multipliers, residual

@@ -33,10 +33,10 @@ class Standing(NamedTuple):
 
     value: float  # of the best feasible weights, or infinity
     bound: float  # the best that is proven
-    allowed: float  # the gap that is good enough
+    allowed_gap: float  # the gap that is good enough
     estimate: float  # of the optimum
     loss: float  # what smoothing costs at most
-    unfinished: float  # the part of the last gap that is due to an inexact minimisation
+    inexactness: float  # the part of the last gap that is due to an inexact minimisation
     infeasible: bool
     broken: bool
 
@@ -48,26 +48,26 @@ class Standing(NamedTuple):
     @property
     def close(self) -> float:
         """A difference that does not matter."""
-        return max(self.allowed, tuning.CLOSE_OF_GAP * self.gap)
+        return max(self.allowed_gap, tuning.CLOSE_OF_GAP * self.gap)
 
 
 def reason_to_stop(history: list[Standing], descent: Descent) -> Stop | None:
     """Return why this descent should end, or None if it should go on."""
     now = history[-1]
-    if now.value - now.bound <= now.allowed:
+    if now.value - now.bound <= now.allowed_gap:
         return Stop.PROVEN
     if now.infeasible:
         return Stop.INFEASIBLE
     if now.broken:
         return Stop.BREAKDOWN
     if descent is Descent.RELAXED:
-        closed = now.gap < max(now.allowed / 2, tuning.MINOR_PART * (now.value - now.bound))
+        closed = now.gap < max(now.allowed_gap / 2, tuning.MINOR_PART * (now.value - now.bound))
         if closed and now.value < np.inf:
             return Stop.RANK_ONE
     elif has_settled(history) and abs(now.value - now.estimate) < now.close:
         # If the sensing block is optimal, it is the users' that hold the bound back.
-        optimal = now.unfinished < max(now.allowed, tuning.MINOR_PART * now.gap)
-        held_back = now.gap - now.unfinished - now.loss > now.allowed / 2
+        optimal = now.inexactness < max(now.allowed_gap, tuning.MINOR_PART * now.gap)
+        held_back = now.gap - now.inexactness - now.loss > now.allowed_gap / 2
         if (optimal and held_back) or descent is Descent.ROUNDED:
             return Stop.RANK_ONE
     if has_stalled(history):
@@ -87,9 +87,9 @@ def has_stalled(history: list[Standing]) -> bool:
     stuck = history[-1].gap > tuning.STALL_RATIO * history[-tuning.STALL_STAGES].gap
     # One lucky bound must not hide the progress of the stages after it.
     earlier, later = np.array_split(
-        [past.unfinished for past in history[-tuning.STALL_STAGES :]], 2
+        [past.inexactness for past in history[-tuning.STALL_STAGES :]], 2
     )
-    stuck &= not history[-1].allowed < later.min() < tuning.STALL_RATIO * earlier.min()
+    stuck &= not history[-1].allowed_gap < later.min() < tuning.STALL_RATIO * earlier.min()
     return stuck and _steady(history, tuning.STALL_STAGES - 1)
 
 

@@ -81,8 +81,8 @@ DWARFING_STRENGTH = 30  # times a row's price: more only makes the multiplier no
 SMALL_RESIDUAL = 0.3  # of its size: a row that is broken by more keeps its penalty
 SLOW_RESIDUAL = 0.4  # a residual that keeps more than this share over a stage is slow to fall
 PENALTY_GROWTH = 3  # the factor by which a penalty changes in one stage
-RESIDUAL_OF_GAP = 0.1  # a residual matters when it costs this share of the unfinished gap
-LEAST_GAP = 1e-9  # an unfinished gap under this is rounding
+RESIDUAL_OF_GAP = 0.1  # a residual matters when it costs this share of a stage's inexactness
+LEAST_GAP = 1e-9  # of the objective's size: less inexactness is rounding
 RUNAWAY = 1e7  # prices this high mean that no weights nearby meet the constraints
 
 # L-BFGS

@@ -62,8 +62,10 @@ class Users:
         )
         self.penalty = congruence(dagger(self.spans), penalty)
         # The size of a user's terms under equal shares of white power, where phase one starts.
-        self.scale = np.maximum(self.gains.ravel() / (users + 1), 1) + problem.noise
-        self.noise_shift = (MARGIN * (elements + 1) + 1 + 3 * problem.channel_radii) * self.scale
+        self.term_sizes = np.maximum(self.gains.ravel() / (users + 1), 1) + problem.noise
+        self.noise_shift = (
+            MARGIN * (elements + 1) + 1 + 3 * problem.channel_radii
+        ) * self.term_sizes
 
     def slacks(self, point: Variables) -> tuple[Complex, Complex, Complex]:
         """Return what must be positive definite: each X_k, R − Σ R_k, and each user's LMI."""
@@ -95,7 +97,7 @@ class Iterate:
         point = Variables(
             identity,
             parts,
-            (MARGIN * elements + 2 * problem.channel_radii) * users.scale,
+            (MARGIN * elements + 2 * problem.channel_radii) * users.term_sizes,
             float(count > 0),
             power_duals,
         )
@@ -116,7 +118,7 @@ class Iterate:
         pattern: ExactPattern | RobustPattern
         if problem.steering_radii.any():
             pattern = RobustPattern.centred(problem, spectrum, basis)
-            tau = pattern.gap / pattern.size
+            tau = pattern.gap / pattern.degree
         else:
             pattern = ExactPattern(problem.steering, problem.desired, spectrum, basis)
             tau = max(pattern.objective, 1e-2) / len(spectrum)
@@ -129,9 +131,9 @@ class Iterate:
         return self.pattern.gap + sum(cone.gap for cone in self.cones)
 
     @property
-    def size(self) -> int:
+    def degree(self) -> int:
         """The degree of the barrier: the number of eigenvalues that share the duality gap."""
-        return self.pattern.size + sum(cone.spectrum.size for cone in self.cones)
+        return self.pattern.degree + sum(cone.spectrum.size for cone in self.cones)
 
     @property
     def objective(self) -> float:

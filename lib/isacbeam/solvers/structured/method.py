@@ -204,7 +204,7 @@ def _predictor_corrector(iterate: Iterate, saddle: Saddle, stop_at: float) -> It
     direction = newton.direction(0, None, passes=1)
     longest = step_length(direction, 1)
     affine_length = iterate.pattern.predictor_step_length(direction.pattern, longest)
-    tau = (1 - affine_length) ** 2 * iterate.gap / iterate.size
+    tau = (1 - affine_length) ** 2 * iterate.gap / iterate.degree
     refine = iterate.gap < REFINEMENT_GAP * (abs(iterate.objective) + FLOOR)
     direction = newton.direction(tau, direction, passes=1 + refine)
     # Stay further from the boundary when the predictor found it close.

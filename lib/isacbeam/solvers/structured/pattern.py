@@ -49,7 +49,7 @@ class ExactPattern:
     """The objective of P1 and P2: a plain sum of squares, with no constraints."""
 
     gap = 0.0
-    size = 0
+    degree = 0
 
     def __init__(self, steering: Complex, desired: Real, spectrum: Real, basis: Complex) -> None:
         self.steering, self.desired, self.basis = steering, desired, basis
@@ -130,7 +130,7 @@ class RobustPattern:
         self.scale_products = outer(SIGNS[..., None] * padded, padded)
         self.weight = 2 / len(scalars)
         self.objective = float(np.mean(scalars[:, 2] ** 2))
-        self.size = padded.size
+        self.degree = padded.size
 
     @classmethod
     def centred(cls, problem: Problem, spectrum: Real, basis: Complex) -> "RobustPattern":
@@ -143,7 +143,7 @@ class RobustPattern:
         multipliers = spread + margin * len(spectrum) / (len(spectrum) + 1)
         pattern = cls(problem, spectrum, basis, np.column_stack([*multipliers, bounds]))
         pattern.dual = np.zeros(pattern.scale_products.shape, complex)
-        diagonal(pattern.dual)[:] = 2 * pattern.objective / pattern.size
+        diagonal(pattern.dual)[:] = 2 * pattern.objective / pattern.degree
         return pattern
 
     @property
