@@ -3,6 +3,7 @@
 The Lagrangian is the sum of three terms: the objective, the rows' penalty and the power's.
 """
 
+import logging
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -17,6 +18,8 @@ from isacbeam.solvers.direct.penalties import PowerPenalty, PowerValue, RowPenal
 from isacbeam.solvers.direct.point import Point
 from isacbeam.solvers.direct.preconditioner import Curvature, inverse_hessian
 from isacbeam.solvers.problem import Rows
+
+log = logging.getLogger(__name__)
 
 
 class Evaluation(NamedTuple):
@@ -100,6 +103,8 @@ class Lagrangian:
         growth = tuning.STEPS_GROWTH ** min(age, tuning.GROWING_STAGES)
         self._minimise(int(tuning.FIRST_STEPS * growth))
         self.stage = stage = self._prove(relaxed)
+        if log.isEnabledFor(logging.INFO):
+            log.info(self._describe(stage))
         negligible_cost = tuning.RESIDUAL_OF_GAP * max(
             stage.inexactness, tuning.LEAST_GAP * self.objective_size
         )
@@ -110,6 +115,17 @@ class Lagrangian:
         if stage.loss > max(tuning.SMOOTHING_OF_GAP * stage.inexactness, allowed_loss):
             self.smoothing /= tuning.SMOOTHING_FALL
         return stage
+
+    def _describe(self, stage: Stage) -> str:
+        """Return where the stage ended, and the penalties and smoothing under which it ran."""
+        return (
+            f"stage {self.stages:2}  steps {self.steps:4}  "
+            f"columns {len(stage.found.point.owners):2}  estimate {stage.estimate:+.5e}  "
+            f"dual {stage.dual.bound:+.5e}  inexactness {stage.inexactness:.1e}  "
+            f"smoothing {self.smoothing:.1e}  its loss {stage.loss:.1e}  "
+            f"row penalty {self.rows.strengths.max(initial=0):.1e}  "
+            f"power penalty {self.power.penalty:.1e}"
+        )
 
     def _prepare(self) -> None:
         found, margins = self.found, self.found.rows.margins

@@ -3,6 +3,7 @@
 SciPy's has no preconditioner, and stops at the first infinite value.
 """
 
+import logging
 from collections.abc import Callable
 
 import numpy as np
@@ -10,6 +11,8 @@ from scipy.linalg.blas import dtrsv
 
 from isacbeam._checks import Complex, Real
 from isacbeam.solvers.direct import tuning
+
+log = logging.getLogger(__name__)
 
 
 class _History:
@@ -69,6 +72,7 @@ def minimise(
                 length *= np.clip(fall / (2 * (trial - value + fall)), *tuning.BACKTRACK_RANGE)
             else:
                 length *= tuning.BACKTRACK_OUTSIDE
+        log.debug("call %3d  value %+.8e  step length %.1e", calls, trial, length)
         if not trial < value:
             break
         new_gradient = differentiate()

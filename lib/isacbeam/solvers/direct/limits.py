@@ -1,5 +1,6 @@
 """Whether the constraints can be met, and up to which SINR, by raising the least margin."""
 
+import logging
 from contextlib import suppress
 from itertools import product
 
@@ -15,6 +16,8 @@ from isacbeam.solvers.direct.point import Point
 from isacbeam.solvers.direct.restoration import restore
 from isacbeam.solvers.problem import Bracket, Problem, Progress, Rows, silent
 from isacbeam.solvers.resources import one_thread
+
+log = logging.getLogger(__name__)
 
 
 def feasible(problem: Problem, progress: Progress = silent) -> bool | None:
@@ -71,6 +74,7 @@ def sinr_limit_db(problem: Problem, progress: Progress = silent) -> Bracket:
             if point := restore(stage.found.point, rows, None, problem.power_limit, users):
                 low = max(low, _reached(problem, point, target))
             progress(state.steps, -low, -high)
+            log.info("linear SINR tried %.5e  reached %.5e  refuted %.5e", target, low, high)
             widths.append(10 * np.log10(np.divide(high, low)))
             if not high or _finished(widths):
                 break

@@ -4,6 +4,8 @@ Each stage lowers an augmented Lagrangian in the weights. Its multipliers prove 
 optimum, and a few Newton steps turn its weights into feasible ones. The best of each is kept.
 """
 
+import logging
+
 import numpy as np
 
 from isacbeam._checks import Complex
@@ -18,6 +20,8 @@ from isacbeam.solvers.direct.restoration import restore
 from isacbeam.solvers.direct.stopping import Descent, Standing, Stop
 from isacbeam.solvers.problem import WIDE_GAP, Convex, Options, Problem, Rows, Solution, TargetPower
 from isacbeam.solvers.resources import one_thread
+
+log = logging.getLogger(__name__)
 
 MAX_ELEMENTS = max(tuning.TOLERANCES)
 
@@ -34,6 +38,7 @@ def solve(problem: Problem, options: Options) -> Solution | None:
     with np.errstate(all="ignore"):  # a breakdown is noticed by its results
         search = _Search(problem, options)
         stop = search.run()
+    log.info("stopped after %d steps, because %s", search.state.steps, stop.value)
     if search.best is not None:
         beams = search.best[:, : problem.users]
         return Solution(
@@ -114,6 +119,7 @@ class _Search:
         return not self.value - self.bound <= widest * max(abs(self.bound), self.least_objective)
 
     def _descend(self, descent: Descent) -> Stop:
+        log.info("descending %s", descent.value)
         relaxed = descent is Descent.RELAXED
         history: list[Standing] = []
         tolerance = min(self.tolerance, tuning.LOOSEST_STAGE)
@@ -133,6 +139,7 @@ class _Search:
                     self.feasible = limits.feasible(self.problem)
             self._revive_beams(before)
             self.options.progress(self.state.steps, self.value, self.bound)
+            log.info("best objective %+.5e  best bound %+.5e", self.value, self.bound)
             history.append(self._standing(stage))
             if stop := stopping.reason_to_stop(history, descent):
                 return stop

@@ -7,6 +7,7 @@ feasible, and the method stops only when a dual bound proves the objective close
 "Why it is fast": "What an interior-point method does" and "When to stop".
 """
 
+import logging
 from collections.abc import Iterator
 
 import numpy as np
@@ -27,6 +28,8 @@ from isacbeam.solvers.structured.hermitian import congruence, inner
 from isacbeam.solvers.structured.iterate import Direction, Iterate
 from isacbeam.solvers.structured.newton import Newton
 from isacbeam.solvers.structured.saddle import Saddle
+
+log = logging.getLogger(__name__)
 
 TOLERANCE = 1e-6
 """The proven distance from the optimum at which to stop, relative to the objective."""
@@ -72,6 +75,10 @@ def solve(problem: Problem, options: Options) -> Solution | None:
             f"The problem is feasible, but rounding stopped the solver after {iterations} "
             "iterations, short of a proven optimum. Lower sinr_db a little."
         )
+    stopped = CONVERGED if proven <= TOLERANCE else NEARLY_CONVERGED
+    log.info(
+        "stopped after %d iterations with the bound %+.6e, because %s", iterations, bound, stopped
+    )
     return Solution(
         covariance=best.point.covariance,
         user_covariances=congruence(best.users.spans, best.point.parts),
@@ -79,7 +86,7 @@ def solve(problem: Problem, options: Options) -> Solution | None:
         bound=bound,
         floor=LOOSEST * FLOOR,
         iterations=iterations,
-        stopped=CONVERGED if proven <= TOLERANCE else NEARLY_CONVERGED,
+        stopped=stopped,
     )
 
 
@@ -118,6 +125,7 @@ def sinr_limit_db(problem: Problem, progress: Progress = silent) -> Bracket:
                 high = trial_db
             else:
                 undecided += 1
+            log.info("SINR tried %.4f dB  reached %.4f dB  refuted %.4f dB", trial_db, low, high)
             if high - low <= RESOLUTION_DB or undecided == MAX_UNDECIDED:
                 break
             inverse = 1 / target + (least + infeasibility) / 2 / slope
@@ -180,12 +188,21 @@ def _central_path(iterate: Iterate, stop_at: float = -np.inf) -> Iterator[Iterat
         saddle.use(np.float32 if single else np.float64)
         try:
             with np.errstate(all="raise", under="ignore"):
-                iterate = _predictor_corrector(iterate, saddle, stop_at)
+                iterate, length = _predictor_corrector(iterate, saddle, stop_at)
         except (np.linalg.LinAlgError, FloatingPointError):
             if not single:
                 return
             single = False
         else:
+            log.info(
+                "iteration %2d  %s %+.6e  gap %.1e  step length %.3f  %s precision",
+                len(gaps),
+                "infeasibility" if iterate.phase_one else "objective",
+                iterate.objective,
+                iterate.gap,
+                length,
+                "single" if single else "double",
+            )
             yield iterate
             gaps.append(iterate.gap)
             under_way = len(gaps) > 2 * STALL_ITERATIONS
@@ -193,8 +210,8 @@ def _central_path(iterate: Iterate, stop_at: float = -np.inf) -> Iterator[Iterat
                 return
 
 
-def _predictor_corrector(iterate: Iterate, saddle: Saddle, stop_at: float) -> Iterate:
-    """Take one step of Mehrotra's predictor–corrector method."""
+def _predictor_corrector(iterate: Iterate, saddle: Saddle, stop_at: float) -> tuple[Iterate, float]:
+    """Take one step of Mehrotra's predictor–corrector method, and give its length too."""
 
     def step_length(direction: Direction, limit: float) -> float:
         steps = zip(iterate.cones, direction.cones, strict=True)
@@ -214,4 +231,4 @@ def _predictor_corrector(iterate: Iterate, saddle: Saddle, stop_at: float) -> It
     now, change = iterate.point.infeasibility, direction.variables.infeasibility
     if now + length * change < stop_at:
         length = (stop_at - now) / change * (1 + 1e-9)  # just past it, in spite of rounding
-    return iterate.moved(direction, length)
+    return iterate.moved(direction, length), length
