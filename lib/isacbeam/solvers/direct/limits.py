@@ -132,12 +132,11 @@ def _refuted(stage: Stage, target: float) -> float:
 def _spent_constant(stage: Stage) -> list[Complex]:
     """Return what the slacks may gain from other multipliers, which use up the dual's constant."""
     dual, prices = stage.dual, stage.found.power.multipliers
-    shifted = prices + dual.constant / len(prices)
-    if not shifted.sum() > 0:
-        return []
-    clipped = np.maximum(shifted, 0)
-    choices = [clipped * shifted.sum() / clipped.sum(), np.full(len(prices), shifted.mean())]
-    if dual.leeway == np.inf and shifted.min() < 0:  # only an equality's may be negative
+    shifted, choices = prices + dual.constant / len(prices), []
+    if shifted.sum() > 0:
+        clipped = np.maximum(shifted, 0)
+        choices = [clipped * shifted.sum() / clipped.sum(), np.full(len(prices), shifted.mean())]
+    if dual.leeway == np.inf and shifted.min() < 0:  # an equality's may be negative, even in sum
         choices.append(shifted)
     gains = [np.diag(choice - prices) for choice in choices]
     if dual.confinement and dual.confinement.level == np.inf and dual.constant > 0:
