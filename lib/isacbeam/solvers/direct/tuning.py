@@ -82,6 +82,7 @@ SMALL_RESIDUAL = 0.3  # of its size: a row that is broken by more keeps its pena
 SLOW_RESIDUAL = 0.4  # a residual that keeps more than this share over a stage is slow to fall
 PENALTY_GROWTH = 3  # the factor by which a penalty changes in one stage
 RESIDUAL_OF_GAP = 0.1  # a residual matters when it costs this share of a stage's inexactness
+IDLE_SENSING = 0.01  # with less of the power than this, the users' blocks measure that inexactness
 LEAST_GAP = 1e-9  # of the objective's size: less inexactness is rounding
 RUNAWAY = 1e7  # prices this high mean that no weights nearby meet the constraints
 
