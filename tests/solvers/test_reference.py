@@ -1,5 +1,6 @@
 import sys
 from dataclasses import replace
+from unittest.mock import Mock
 
 import cvxpy as cp
 import numpy as np
@@ -10,6 +11,7 @@ from isacbeam import worst_case
 from isacbeam.solvers import reference
 
 SMALL = ib.paper_scenario(elements=4, angles=7)
+TINY = ib.paper_scenario(elements=2, angles=3, users=1)
 
 
 def lemma_case(seed):
@@ -125,16 +127,48 @@ def test_mosek_without_a_licence(monkeypatch, tmp_path):
     assert ib.certify(ib.compensated_design(SMALL, 3, solver="clarabel")).passed
 
 
-def test_mosek_with_a_licence_that_lacks_conic_problems(monkeypatch):
+@pytest.mark.parametrize("passes", [0, 1])  # the check of the licence fails, or the solve does
+@pytest.mark.parametrize(
+    ("code", "kind", "words"),
+    [
+        ("err_license_feature", RuntimeError, r"no valid licence.*feature.*structured"),
+        ("err_license_max", RuntimeError, r"tokens.*in use.*structured"),
+        ("err_missing_license_file", RuntimeError, r"no licence file.*structured"),
+        ("err_space", ib.NumericalError, r"err_space.*its words.*another solver"),
+    ],
+)
+def test_moseks_errors_become_ours(monkeypatch, code, kind, words, passes):
     mosek = pytest.importorskip("mosek")
+    failure = mosek.Error(getattr(mosek.rescode, code), "its words")
+    monkeypatch.setattr(mosek.Task, "optimize", Mock(side_effect=[*[None] * passes, failure]))
+    monkeypatch.setattr(mosek, "Env", Mock(side_effect=AssertionError("a second environment")))
+    with pytest.raises(RuntimeError, match=words) as caught:
+        ib.compensated_design(TINY, 0, solver="mosek")
+    assert caught.type is kind
 
-    def check_out(_, feature):
-        if feature == mosek.feature.pton:
-            raise mosek.Error(mosek.rescode.err_license_feature, "no such feature")
 
-    monkeypatch.setattr(mosek.Env, "checkoutlicense", check_out)
-    with pytest.raises(RuntimeError, match=r"no valid licence.*feature"):
-        ib.compensated_design(SMALL, 3, solver="mosek")
+@pytest.mark.parametrize(
+    ("options", "lmis"),
+    [
+        ({"error_db": -np.inf}, 2),  # R_1 ⪰ 0 and R − R_1 ⪰ 0
+        ({}, 2 + 1 + 2 * 3),  # with (27) for the user, and (25) and (26) at each angle
+        ({"constraints": [ib.Ceiling(TINY.steering[:1], 10)]}, 2 + 1 + 2 * 3 + 1),
+        ({"objective": ib.TargetPowerObjective(TINY.steering[1])}, 2 + 1 + 1),
+    ],
+)
+def test_our_problems_reach_mosek(monkeypatch, options, lmis):
+    """MOSEK builds a task without a licence. Only optimising it needs one."""
+    mosek, received = pytest.importorskip("mosek"), []
+
+    def optimize(task):
+        if task.getnumcon():  # the check of the licence is an empty task
+            received.append(task.getnumbarvar())
+            raise mosek.Error(mosek.rescode.err_license, "no licence")
+
+    monkeypatch.setattr(mosek.Task, "optimize", optimize)
+    with pytest.raises(RuntimeError, match="licence"):
+        ib.robust_design(TINY, 0, **{"error_db": -30, **options}, solver="mosek")
+    assert received == [lmis]
 
 
 @pytest.mark.filterwarnings("error")

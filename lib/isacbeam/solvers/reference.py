@@ -1,6 +1,8 @@
 """P1, P2 and P3′ in CVXPY, written as the paper writes them. Slow, and easy to check by eye."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -30,6 +32,9 @@ SETTINGS: dict[str, dict[str, Any]] = {
 }
 FLOOR = 1e-8
 """The absolute gap that these solvers aim for."""
+FREE_SOLVERS = '"auto", "structured", "direct", "clarabel" and "scs" need no licence.'
+MOSEK_LICENCE_CODES = range(1000, 1029)
+"""From `err_license` to `err_license_no_server_line`."""
 
 
 def holds_on_ball(
@@ -109,19 +114,32 @@ def check_available(solver: str) -> None:
     """Raise RuntimeError, with the way out, if MOSEK is asked for and cannot run."""
     if solver != "mosek":
         return
-    instead = (
-        '"auto", "structured", "direct", "clarabel" and "scs" are solvers that need no licence.'
-    )
     try:
         import mosek
     except ImportError:
-        raise RuntimeError(f"The mosek package is not installed. {instead}") from None
+        raise RuntimeError(f"The mosek package is not installed. {FREE_SOLVERS}") from None
+    # An empty task draws its licence in MOSEK's global environment, as CVXPY's task will.
+    with _mosek_errors(), mosek.Task() as task:
+        task.optimize()
+
+
+@contextmanager
+def _mosek_errors() -> Iterator[None]:
+    """Turn MOSEK's own errors, which CVXPY lets through, into ours."""
+    import mosek
+
     try:
-        with mosek.Env() as environment:
-            for feature in mosek.feature.pts, mosek.feature.pton:  # the base, and conic problems
-                environment.checkoutlicense(feature)
+        yield
     except mosek.Error as error:
-        raise RuntimeError(f"MOSEK found no valid licence ({error.errno}). {instead}") from None
+        if int(error.errno) not in MOSEK_LICENCE_CODES:
+            raise NumericalError(f"MOSEK failed with {error}. Try another solver.") from error
+        cause = {
+            mosek.rescode.err_missing_license_file: "MOSEK found no licence file",
+            mosek.rescode.err_license_max: "All tokens of MOSEK's licence are in use for now",
+            mosek.rescode.err_license_server: "MOSEK's licence server does not answer",
+            mosek.rescode.err_license_cannot_connect: "MOSEK cannot reach its licence server",
+        }.get(error.errno, "MOSEK found no valid licence for this problem")
+        raise RuntimeError(f"{cause} ({error.errno}). {FREE_SOLVERS}") from error
 
 
 def memory_needed(problem: Problem) -> float:
@@ -145,7 +163,7 @@ def _run(
     program = cp.Problem(cp.Minimize(loss), constraints)
     advice = "Try another solver."
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _mosek_errors() if solver == "mosek" else nullcontext():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")  # judged below
             # Always name the solver: CVXPY would pick MOSEK even without a licence.
             program.solve(solver=solver.upper(), **SETTINGS[solver])
