@@ -1,6 +1,7 @@
 import tracemalloc
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from isacbeam import worst_case
 from isacbeam.design.formulation import Formulation
 from isacbeam.design.model import Model
 from isacbeam.solvers import direct, resources, structured
-from isacbeam.solvers.direct import ball, columns, lbfgs, tuning
+from isacbeam.solvers.direct import ball, columns, lbfgs, preconditioner, restoration, tuning
 from isacbeam.solvers.direct.lagrangian import Lagrangian
 from isacbeam.solvers.direct.matching import Matching
 from isacbeam.solvers.direct.point import Point
@@ -79,6 +80,36 @@ def test_the_preconditioner_inverts_the_hessian_that_it_stands_for(monkeypatch, 
     image += 2 * vectors.T @ ((amounts * changes)[:, None] * fields)
     inverse = inverse_hessian(point, slacks, Curvature(vectors, amounts), 0.1, rough)
     assert_allclose(inverse(image), step, rtol=accuracy)
+
+
+def test_the_preconditioner_gives_scipy_no_empty_matrix(monkeypatch):
+    for name in "cho_factor", "cho_solve":  # SciPy 1.13 refuses one
+        monkeypatch.setattr(preconditioner, name, Mock(side_effect=ValueError))
+    point, slacks = Point.rank_one(np.eye(3, dtype=complex), 0), np.eye(3, dtype=complex)[None]
+    weak = Curvature(np.eye(3), np.full(3, 1e-6))
+    inverse = inverse_hessian(point, slacks, weak, damping=2, rough=False)
+    assert_allclose(inverse(point.weights), point.weights / 4)
+
+
+def test_the_restoration_hides_no_bug(monkeypatch):
+    monkeypatch.setattr(restoration, "_step", lambda *_: np.zeros((1, 2, 3)) + np.zeros(4))
+    with pytest.raises(ValueError, match="broadcast"):
+        direct.solve(posed(), Options())
+
+
+@pytest.mark.parametrize("error", [RuntimeError, ValueError])
+def test_a_breakdown_of_nnls_costs_only_one_restoration(monkeypatch, error):
+    errors, nnls = [error], restoration.nnls
+
+    def failing_once(*arguments):
+        if errors:
+            raise errors.pop()
+        return nnls(*arguments)
+
+    monkeypatch.setattr(restoration, "nnls", failing_once)
+    found = direct.solve(posed(error_db=-np.inf), Options())
+    assert not errors
+    assert found.objective < 1.01 * found.bound
 
 
 def test_lbfgs_solves_a_stiff_quadratic_and_backs_out_of_an_infinite_region():

@@ -41,7 +41,7 @@ def _newton(
             if np.linalg.norm(step) > np.linalg.norm(point.weights):
                 return None
             point = Point(point.weights + step, point.owners)
-    except (np.linalg.LinAlgError, RuntimeError, ValueError):  # as nnls reports a breakdown
+    except np.linalg.LinAlgError:
         return None
     return None
 
@@ -72,6 +72,13 @@ def _step(margins: Margins, power_limit: str, spared: int) -> Complex:
     norms = np.sqrt(gram.diagonal()) + 1e-150
     ridge = tuning.RESTORE_RIDGE * np.eye(len(gram))
     root = np.linalg.cholesky(gram / np.outer(norms, norms) + ridge)
-    amounts = nnls(root.T, np.linalg.solve(root, lacks / norms))[0] / norms
+    amounts = _non_negative_fit(root.T, np.linalg.solve(root, lacks / norms)) / norms
     rescaling = 2 * (amounts[len(tight) :] @ powers)[:, None] * weights
     return np.tensordot(amounts[: len(tight)], images, 1) + metric @ rescaling
+
+
+def _non_negative_fit(matrix: Real, target: Real) -> Real:
+    try:
+        return nnls(matrix, target)[0]
+    except (RuntimeError, ValueError) as error:  # out of iterations, or an entry is not finite
+        raise np.linalg.LinAlgError("the restoration's step was not found") from error
