@@ -32,6 +32,15 @@ def eigvalsh(matrices: Array) -> Array:
         return eigh(matrices)[0]
 
 
+def generalised_eigvalsh(matrix: Array, metric: Array) -> Array:
+    """Return the ascending λ of matrix v = λ metric v, for one pair with a definite `metric`.
+
+    NumPy has no such function. Without eigenvectors, SciPy's is QR iteration already.
+    """
+    _require_finite(matrix, metric)
+    return scipy.linalg.eigh(matrix, metric, eigvals_only=True)
+
+
 def svd(matrices: Array, full_matrices: bool = True) -> tuple[Array, ...]:
     """Return U, the descending singular values, and Vᴴ."""
     try:
@@ -57,9 +66,14 @@ def spectral_norm(matrix: Array) -> float:
         return float(svd(matrix, full_matrices=False)[1][0])
 
 
-def _one_by_one(method: Callable[[Array], Any], matrices: Array) -> tuple[Array, ...]:
-    if not np.isfinite(matrices).all():
+def _require_finite(*matrices: Array) -> None:
+    """Fail as NumPy does. SciPy would raise a plain ValueError, which no caller may catch."""
+    if not all(np.isfinite(matrix).all() for matrix in matrices):
         raise np.linalg.LinAlgError("The matrix to decompose is not finite")
+
+
+def _one_by_one(method: Callable[[Array], Any], matrices: Array) -> tuple[Array, ...]:
+    _require_finite(matrices)
     stack, flat = matrices.shape[:-2], matrices.reshape(-1, *matrices.shape[-2:])
     parts = zip(*map(method, flat), strict=True)
     return tuple(np.reshape(part, (*stack, *part[0].shape)) for part in parts)

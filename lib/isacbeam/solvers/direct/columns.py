@@ -6,6 +6,7 @@ rank. A list holds the sensing block and then each user's.
 
 import numpy as np
 
+from isacbeam import _linalg
 from isacbeam._checks import Complex
 from isacbeam.solvers.direct import tuning
 from isacbeam.solvers.direct.preconditioner import Curvature
@@ -35,7 +36,7 @@ def start(problem: Problem, slope: Complex | None, power: float) -> Complex:
     sensing = np.random.default_rng(0).normal(size=(elements, count, 2)).view(complex)[..., 0]
     if slope is not None:
         noise = tuning.START_NOISE * sensing / np.sqrt(2 * elements)
-        sensing = np.linalg.eigh(slope)[1][:, :count] + noise
+        sensing = _linalg.eigh(slope)[1][:, :count] + noise
     spare = power - powers.sum()
     sensing *= np.sqrt(spare) / np.linalg.norm(sensing)
     nulls = np.eye(elements) + (channels.T * (spare / elements / load)) @ channels.conj()
@@ -61,11 +62,11 @@ def refitted(
         below: The slope under which a direction is worth a column.
         most: How many may be added.
     """
-    span, values, _ = np.linalg.svd(block, full_matrices=False)
+    span, values, _ = _linalg.svd(block, full_matrices=False)
     top = values.max(initial=0) ** 2
     alive = values**2 > faint * top
     rest = np.eye(len(slack)) - span[:, alive] @ span[:, alive].conj().T
-    slopes, vectors = np.linalg.eigh(rest @ slack @ rest)
+    slopes, vectors = _linalg.eigh(rest @ slack @ rest)
     new = vectors[:, : min(most, int(np.sum(slopes < below)))]
     newton = -slopes[: new.shape[1]] / curvature.along(new)
     powers = tuning.NEW_COLUMN_DAMPING * np.minimum(newton, tuning.NEW_COLUMN_POWER * (top or 1))
@@ -83,7 +84,7 @@ def relaxed(blocks: list[Complex]) -> list[Complex]:
 def rounded(blocks: list[Complex], channels: Complex) -> list[Complex]:
     """Keep of each user's block the one beam along R_k h_k, and give the rest to sensing."""
     turned = [
-        block @ np.linalg.svd(channel.conj()[None] @ block)[2].conj().T
+        block @ _linalg.svd(channel.conj()[None] @ block)[2].conj().T
         for block, channel in zip(blocks[1:], channels, strict=True)
     ]
     sensing = np.column_stack([blocks[0], *(block[:, 1:] for block in turned)])

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isacbeam import _linalg
 from isacbeam._checks import Complex, Real
 from isacbeam.solvers.direct import tuning
 from isacbeam.solvers.direct.point import Point
@@ -67,7 +68,7 @@ class Dual:
     @cached_property
     def lowest(self) -> Real:
         """Each block's lowest eigenvalue, as far as it counts."""
-        return np.minimum(np.linalg.eigvalsh(self.slacks)[:, 0], self.leeway) - self.rounding
+        return np.minimum(_linalg.eigvalsh(self.slacks)[:, 0], self.leeway) - self.rounding
 
     @cached_property
     def bounds(self) -> Real:
@@ -83,7 +84,7 @@ class Dual:
         except np.linalg.LinAlgError:
             return plain
         relative = inverse @ (self.slacks - self.rounding * identity) @ inverse.conj().T
-        lowest = np.minimum(np.linalg.eigvalsh(relative)[:, 0], 0)
+        lowest = np.minimum(_linalg.eigvalsh(relative)[:, 0], 0)
         confined = np.minimum(self.constant + lowest, self.confinement.level)
         return confined if confined.min() > plain.min() else plain
 

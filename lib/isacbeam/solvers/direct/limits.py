@@ -5,8 +5,8 @@ from contextlib import suppress
 from itertools import product
 
 import numpy as np
-from scipy.linalg import eigh
 
+from isacbeam import _linalg
 from isacbeam._checks import Complex
 from isacbeam.solvers.direct import columns, tuning
 from isacbeam.solvers.direct.lagrangian import Lagrangian, Stage
@@ -124,7 +124,7 @@ def _refuted(stage: Stage, target: float) -> float:
         with suppress(np.linalg.LinAlgError):  # no target at all would make some block positive
             np.linalg.cholesky(slacks[0])
             pairs = zip(moments, slacks[1:] + moments / target, strict=True)
-            highest = max(eigh(moment, rest, eigvals_only=True)[-1] for moment, rest in pairs)
+            highest = max(_linalg.generalised_eigvalsh(*pair)[-1] for pair in pairs)
             refuted = min(refuted, float(highest))
     return refuted
 

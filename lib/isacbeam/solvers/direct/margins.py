@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import eigh
 
+from isacbeam import _linalg
 from isacbeam._checks import Complex, Real
 from isacbeam.solvers.direct import ball, tuning
 from isacbeam.solvers.direct.dual import Minorant
@@ -45,7 +45,7 @@ class GroupedRows:
         turns = np.tile(np.eye(len(basis.values), dtype=complex), (len(spectra), 1, 1))
         signs = self.group_factors[self.mixed][:, None, point.owners]
         forms = (basis.factor * signs) @ basis.factor.conj().T
-        spectra[self.mixed], turns[self.mixed] = _decomposed(forms)
+        spectra[self.mixed], turns[self.mixed] = _linalg.eigh(forms)
         centres = self.centres @ basis.vectors.conj()
         for turn, rows in zip(turns, self.members, strict=True):
             centres[rows] = centres[rows] @ turn.conj()
@@ -140,15 +140,6 @@ class Margins:
             kinks = multipliers * np.maximum(self.worst.shrink.max(axis=1) - 1, 0)
             result += _outer_sums(self.rows.centres, kinks * np.maximum(-factors, 0))
         return result
-
-
-def _decomposed(forms: Complex) -> tuple[Real, Complex]:
-    """Return the eigenvalues and eigenvectors of each Hermitian matrix."""
-    try:
-        return np.linalg.eigh(forms)
-    except np.linalg.LinAlgError:  # NumPy's method can fail on hundreds of equal eigenvalues
-        pairs = [eigh(form, driver="ev", check_finite=False) for form in forms]
-        return np.array([pair[0] for pair in pairs]), np.array([pair[1] for pair in pairs])
 
 
 def _outer_sums(vectors: Complex, amounts: Real) -> Complex:

@@ -5,6 +5,7 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from isacbeam import _linalg
 from isacbeam._checks import Complex, Real
 from isacbeam.solvers.direct import tuning
 from isacbeam.solvers.direct.dual import Minorant
@@ -124,7 +125,7 @@ class LargestFunction(SmoothedObjective[Tangent]):
         return float(self.evaluate(point).values.max())
 
     def curvature(self, found: Tangent) -> Curvature:
-        values, vectors = np.linalg.eigh(found.slope)  # a guess, from the gradient
+        values, vectors = _linalg.eigh(found.slope)  # a guess, from the gradient
         return Curvature(vectors.T, 2 * values**2 / self.penalty_scale)
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isacbeam import _linalg
 from isacbeam._checks import Complex, Real
 from isacbeam.solvers.direct import tuning
 
@@ -51,10 +52,10 @@ class Point:
         """The eigendecomposition of R, within the span of W if that is clearly smaller."""
         weights, (elements, columns) = self.weights, self.weights.shape
         if columns > tuning.SPAN_SHARE * elements or elements <= tuning.SPAN_ELEMENTS:
-            values, vectors = np.linalg.eigh(weights @ weights.conj().T)
+            values, vectors = _linalg.eigh(weights @ weights.conj().T)
         else:
             span, triangle = np.linalg.qr(weights)
-            values, vectors = np.linalg.eigh(triangle @ triangle.conj().T)
+            values, vectors = _linalg.eigh(triangle @ triangle.conj().T)
             vectors = span @ vectors
         return Eigenbasis(vectors, np.maximum(values, 0), vectors.conj().T @ weights)
 

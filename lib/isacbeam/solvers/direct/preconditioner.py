@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
+from isacbeam import _linalg
 from isacbeam._checks import Complex, Real
 from isacbeam.solvers.direct import tuning
 from isacbeam.solvers.direct.point import Point
@@ -41,10 +42,11 @@ def inverse_hessian(
     """Return the function that applies it to a gradient. `rough` allows single precision."""
     probes = np.sqrt(np.sqrt(curvature.amounts))[:, None] * curvature.vectors.conj()
     fields = probes @ point.weights
-    values, vectors = np.linalg.eigh(slacks)
+    values, vectors = _linalg.eigh(slacks)
     roots = vectors / np.sqrt(2 * np.abs(values) + damping)[:, None]
     # Terms under the slack's own curvature, as where the pattern is dark, only cost time.
-    gains = 4 * (np.linalg.norm(probes @ roots[0], axis=1) * np.linalg.norm(fields, axis=1)) ** 2
+    sensed = probes @ roots[0]
+    gains = 4 * (np.linalg.norm(sensed, axis=1) * np.linalg.norm(fields, axis=1)) ** 2
     strong = gains > tuning.WEAK_CURVATURE
     probes, fields = probes[strong], fields[strong]
     if rough and gains.max(initial=0) < tuning.SINGLE_PRECISION_CURVATURE:
@@ -53,15 +55,16 @@ def inverse_hessian(
     inverses = roots @ roots.conj().mT
     columns = [np.flatnonzero(point.owners == block) for block in range(len(slacks))]
     capacitance = np.eye(len(probes), dtype=real) / 4
-    for own, root in zip(columns, roots, strict=True):
-        images = probes @ root
+    for block, own in enumerate(columns):
+        images = probes @ roots[block] if block else sensed[strong].astype(probes.dtype, copy=False)
         if len(own) == 1:  # the same sum, in a quarter of the time
             images = (fields[:, own].conj() * images).view(real)
             capacitance += images @ images.T
         else:
             overlaps = fields[:, own].conj() @ fields[:, own].T
             capacitance += (images @ images.conj().T * overlaps).real
-    factor = cho_factor(capacitance, check_finite=False)
+    # SciPy 1.13 refuses an empty matrix.
+    factor = cho_factor(capacitance, check_finite=False) if strong.any() else None
 
     def divide(matrix: Complex) -> Complex:
         result = np.empty_like(matrix)
@@ -70,10 +73,11 @@ def inverse_hessian(
         return result
 
     def apply(gradient: Complex) -> Complex:
-        step = divide(gradient.astype(probes.dtype))
-        changes = np.vecdot(fields, probes @ step).real
-        amounts = cho_solve(factor, changes, check_finite=False)
-        step -= divide((probes.T @ (amounts[:, None] * fields.conj())).conj())
-        return step.astype(complex)
+        step = divide(gradient.astype(probes.dtype, copy=False))
+        if factor is not None:
+            changes = np.vecdot(fields, probes @ step).real
+            amounts = cho_solve(factor, changes, check_finite=False)
+            step -= divide((probes.T @ (amounts[:, None] * fields.conj())).conj())
+        return step.astype(complex, copy=False)
 
     return apply

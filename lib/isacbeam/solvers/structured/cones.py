@@ -5,6 +5,7 @@
 
 import numpy as np
 
+from isacbeam import _linalg
 from isacbeam._checks import Complex
 from isacbeam.solvers.structured.hermitian import dagger, diagonal, hermitian_part
 
@@ -20,7 +21,7 @@ class Cone:
 
     def __init__(self, slack: Complex, dual_root: Complex) -> None:
         root = np.linalg.cholesky(slack)
-        left, self.spectrum, right = np.linalg.svd(dagger(dual_root) @ root)
+        left, self.spectrum, right = _linalg.svd(dagger(dual_root) @ root)
         scale = self.spectrum[:, None, :] ** -0.5
         self.slack_frame: Complex = root @ dagger(right) * scale
         self.dual_frame: Complex = dual_root @ left * scale
@@ -48,7 +49,7 @@ class Cone:
         """Return 1 / the length of `step` at which a slack or a dual becomes singular."""
         scale = self.spectrum**-0.5
         scaled = np.array(step) * (scale[:, :, None] * scale[:, None, :])
-        return -float(np.linalg.eigvalsh(scaled).min(initial=0))
+        return -float(_linalg.eigvalsh(scaled).min(initial=0))
 
     def moved(self, slack: Complex, step: Step, length: float) -> "Cone":
         """Return the cone at a new slack, with its dual moved along `step`."""

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from isacbeam import _linalg
 from isacbeam._checks import Complex, Real
 
 
@@ -101,7 +102,7 @@ def smallest_eigenvalue(matrices: Complex, ceiling: float) -> float:
     bounds = (body + tip) / 2 - np.sqrt((body - tip) ** 2 / 4 + edge)
     suspects, batch = np.argsort(bounds), 4
     while (suspects := suspects[bounds[suspects] < ceiling - 0.01 * abs(ceiling)]).size:
-        ceiling = min(ceiling, float(np.linalg.eigvalsh(stack[suspects[:batch]]).min()))
+        ceiling = min(ceiling, float(_linalg.eigvalsh(stack[suspects[:batch]]).min()))
         suspects, batch = suspects[batch:], 4 * batch
     return ceiling
 

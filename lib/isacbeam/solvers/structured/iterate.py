@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isacbeam import _linalg
 from isacbeam._checks import Complex, Real
 from isacbeam.solvers.problem import Problem
 from isacbeam.solvers.structured.cones import Cone, Step
@@ -113,7 +114,7 @@ class Iterate:
         point = self.point._replace(
             infeasibility=0.0, power_duals=np.zeros_like(self.point.power_duals)
         )
-        spectrum, basis = np.linalg.eigh(point.covariance)
+        spectrum, basis = _linalg.eigh(point.covariance)
         slacks = self.users.slacks(point)
         pattern: ExactPattern | RobustPattern
         if problem.steering_radii.any():
@@ -156,7 +157,7 @@ class Iterate:
         )
         moves = zip(self.cones, self.users.slacks(point), direction.cones, strict=True)
         cones = tuple(cone.moved(slack, step, length) for cone, slack, step in moves)
-        pattern = self.pattern.moved(*np.linalg.eigh(covariance), direction.pattern, length)
+        pattern = self.pattern.moved(*_linalg.eigh(covariance), direction.pattern, length)
         return replace(self, point=point, cones=cones, pattern=pattern)
 
     def user_moments(self) -> tuple[Real, Complex]:
@@ -178,7 +179,7 @@ class Iterate:
         own = congruence(dagger(users.spans), shared - users.gains * moments)
         if not self.phase_one:
             own += users.penalty
-        least = np.linalg.eigvalsh(own).min(initial=np.linalg.eigvalsh(shared)[0])
+        least = _linalg.eigvalsh(own).min(initial=_linalg.eigvalsh(shared)[0])
         value = constant + len(power_duals) * float(least) - float(power_duals.sum())
         value += float(weights @ users.problem.noise)
         return value / float(weights @ users.noise_shift) if self.phase_one else max(value, 0.0)

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isacbeam import _linalg
 from isacbeam._checks import Complex, Real
 from isacbeam.solvers.structured.hermitian import (
     congruence,
@@ -59,7 +60,7 @@ class Newton:
         # Frames P and L in which Pᴴ L is diagonal. P is padded with zeros to the size of L.
         parts = rotation @ users.spans @ own.slack_frame
         lifts = rotation @ users.lift @ lmi.dual_frame
-        left, values, right = np.linalg.svd(dagger(parts) @ lifts)
+        left, values, right = _linalg.svd(dagger(parts) @ lifts)
         self.part_rotation = np.zeros((count, rank, elements + 1), complex)
         self.part_rotation[..., :rank], self.lmi_rotation = left, dagger(right)
         self.parts, self.lifts = parts @ self.part_rotation, lifts @ self.lmi_rotation
