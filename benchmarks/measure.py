@@ -22,13 +22,14 @@ from panels import USER_ANGLES_DEG, exported, panel
 import isacbeam as ib
 from isacbeam.design.formulation import Formulation
 from isacbeam.design.model import Model
-from isacbeam.solvers import direct, structured
-from isacbeam.solvers.problem import Options, Problem, Solution
+from isacbeam.solvers import direct
 from isacbeam.solvers.progress import allow_progress
 
 
-def solver_for(route: str, scenario: ib.Scenario, kind: str, sinr_db: float) -> Callable[[], float]:
-    """Return a call that solves the problem and returns its optimum."""
+def solver_for(
+    route: str, scenario: ib.Scenario, kind: str, sinr_db: float
+) -> Callable[[], dict[str, float]]:
+    """Return a call that solves the problem and returns its optimum, and perhaps its iterations."""
     rules = []
     if scenario.power_limit == "total":  # with a ceiling of −13 dB toward 30°
         toward = ib.antenna.steering_vectors(ib.antenna.linear_array(scenario.elements), [30])
@@ -37,16 +38,23 @@ def solver_for(route: str, scenario: ib.Scenario, kind: str, sinr_db: float) -> 
         options = {"solver": route, "constraints": rules}
         options |= {"error_db": -30} if kind == "robust" else {}
         design = partial(getattr(ib, f"{kind}_design"), scenario, sinr_db, **options)
-        return lambda: (ib.beamformers(design()) if route == "direct" else design()).objective
+        if route == "direct":
+            return lambda: {"objective": ib.beamformers(design()).objective}
+
+        def call() -> dict[str, float]:
+            found = design()
+            return {"objective": found.objective, "iterations": found.iterations}
+
+        return call
     model = Model(scenario, kind, -30 if kind == "robust" else -np.inf)
     task = Formulation(model, sinr_db, rules)
     if route == "qics":
         import qics_form
 
-        return lambda: qics_form.solve(task.problem) * task.unit
+        return lambda: {"objective": qics_form.solve(task.problem) * task.unit}
     from isacbeam.solvers import reference
 
-    return lambda: reference.solve(task.problem, route).objective * task.unit
+    return lambda: {"objective": reference.solve(task.problem, route).objective * task.unit}
 
 
 def solve(
@@ -64,23 +72,13 @@ def solve(
     scenario = replace(scenario, power_limit=power_limit)
     solver_for(route, ib.paper_scenario(elements=4, angles=7), kind, 0)()  # imports, compilation
     call, before = solver_for(route, scenario, kind, sinr_db), peak_megabytes()
-    solutions, plain = [], structured.solve
-
-    def recording(problem: Problem, options: Options) -> Solution | None:
-        solutions.append(plain(problem, options))
-        return solutions[-1]
-
-    structured.solve = recording  # a design does not say how many iterations it took
     times: list[float] = []
     while len(times) < 9 and sum(times) < 5:
         start = time.perf_counter()
-        objective = call()
+        found = call()
         times.append(time.perf_counter() - start)
-    structured.solve = plain
-    result = {"seconds": median(times), "repeats": len(times), "objective": objective}
+    result = {"seconds": median(times), "repeats": len(times)} | found
     result |= {"megabytes": peak_megabytes(), "added_megabytes": peak_megabytes() - before}
-    if route == "structured":
-        result["iterations"] = solutions[-1].iterations
     return result
 
 

@@ -35,7 +35,9 @@ import isacbeam as ib
 from isacbeam.design.formulation import Formulation
 from isacbeam.design.model import Model
 from isacbeam.design.verification import verify
+from isacbeam.errors import CheckError
 from isacbeam.solvers import reference
+from isacbeam.solvers.direct.method import RankError
 from isacbeam.solvers.problem import Problem
 
 SMALL = 3
@@ -125,7 +127,7 @@ def ask(problem: Arguments, solver: str) -> Answer:
         note = ", with the highest SINR not bracketed to 0.1 dB" if vague else ""
         return Answer(f"{solver}: infeasible{note}", False)
     except ib.NumericalError as error:
-        if solver != "direct" or "proof is wrong" in str(error) or "inaccurate" in str(error):
+        if solver != "direct" or isinstance(error, CheckError):
             raise
         return Answer(f"direct: {undecided(problem, error)}", None)
     signal = ib.beamformers(design) if solver == "direct" else design
@@ -174,7 +176,7 @@ def compare_loosened(seed: int, problem: Arguments, tight: ib.Design) -> str:
 
 def undecided(problem: Arguments, error: ib.NumericalError) -> str:
     """The direct solver may find no weights, if they need not exist or the limit is a hair away."""
-    if "higher rank" in str(error):
+    if isinstance(error, RankError):
         return "no weights found, though covariances exist"
     options = {"error_db": problem["error_db"], "constraints": problem.get("constraints", ())}
     below, above = (

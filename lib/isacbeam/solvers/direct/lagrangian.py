@@ -1,6 +1,14 @@
 """One stage of the method of multipliers: minimise the augmented Lagrangian in the weights W.
 
-The Lagrangian is the sum of three terms: the objective, the rows' penalty and the power's.
+With f the smoothed objective, m_c the smoothed margin of row c, which must not be negative, and
+e_n the excess power of element n, it is
+
+    L(W) = f(W) + Σ_c max_y′ [−y′ m_c(W) − (y′ − y_c)² / (2 ρ_c)]     0 ≤ y′ ≤ y_c + ρ_c size_c
+                + Σ_n max_μ′ [μ′ e_n(W) − (μ′ − μ_n)² / (2 σ)]        μ′ ≥ 0, unless e_n must be 0.
+
+Inside those limits a row's term is the usual −y m + ρ m² / 2, and the power's μ e + σ e² / 2.
+A stage holds the multipliers y and μ and the penalties ρ and σ fixed. The y′ and μ′ at its last W
+are the next stage's multipliers, and `dual` proves a bound from them.
 """
 
 import logging
@@ -32,7 +40,7 @@ class Evaluation(NamedTuple):
 
     @property
     def value(self) -> float:
-        """The augmented Lagrangian."""
+        """L(W): the objective, the sum over the rows, and the sum over the elements."""
         return self.objective.value + self.rows.value + self.power.value
 
     def gradient(self) -> Complex:
@@ -53,7 +61,14 @@ class Stage(NamedTuple):
 
 
 class Lagrangian:
-    """The state of the method, from one stage to the next."""
+    """The state of the method, from one stage to the next.
+
+    Attributes:
+        objective_size: How large a change in the objective matters.
+        penalty_scale: That, with a share of the rows' prices. It sets the penalties.
+        smoothing: δ, as a share of each row's size.
+        rough: Whether single precision is still enough.
+    """
 
     def __init__(
         self, objective: SmoothedObjective, rows: Rows, power_limit: str, start: Point
@@ -65,8 +80,7 @@ class Lagrangian:
         self.smoothing = tuning.FIRST_SMOOTHING
         self.rough = len(start.weights) > tuning.SINGLE_PRECISION_ABOVE
         self.stages = self.steps = 0
-        self.objective_size = 0.0  # of a change in the objective that matters
-        self.penalty_scale = 0.0  # the same, with the constraints' prices
+        self.objective_size = self.penalty_scale = 0.0
         self.found = self.evaluate(start)
         self._prepare()
         self.stage = self._prove(relaxed=False)
@@ -168,6 +182,7 @@ class Lagrangian:
         farkas = Dual(*rows.minorant(), leeway).plus(Minorant(-prices.sum(), np.diag(prices)))
         dual = farkas.plus(objective.minorant())
         dual = replace(dual, confinement=self._confinement())
+        # f − Σ y′ m + Σ μ′ e
         estimate = objective.estimate() + rows.estimate() + float(prices @ power.excess)
         loss = objective.loss() + rows.loss()
         # With users of rank one, only the sensing block tells how inexact the minimisation is.
@@ -195,10 +210,8 @@ class Lagrangian:
         """Drop the columns that have died, and add some where the dual slack is negative."""
         before = self.found.point.blocks(self.users)
         slacks = self.stage.dual.slacks if bare else self._stiffened()
-        steepest, typical = (
-            self.stage.dual.lowest.min(),
-            self.penalty_scale / self.found.point.power,
-        )
+        steepest = self.stage.dual.lowest.min()
+        typical = self.penalty_scale / self.found.point.power
         below = min(tuning.WORTH_A_COLUMN * steepest, -tuning.LEAST_SLOPE * typical)
         faint = tuning.FAINT_COLUMN * min(tolerance, tuning.FAINT_COLUMN)
         blocks, curvature = before.copy(), self._curvature()

@@ -1,4 +1,8 @@
-"""By how much each row vᴴ Q v ≥ level holds at its worst v, as a smooth function of the weights."""
+"""By how much each row vᴴ Q v ≥ level holds at its worst v, as a smooth function of the weights.
+
+Shapes: N elements, J columns of W, C rows in G groups, and P ≤ N eigenvectors U of R. Every Q lies
+in the span of U, and a group's Q is diagonal in the basis U T, where T is that group's `turns`.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -41,17 +45,20 @@ class GroupedRows:
         basis = point.basis
         if smoothing is None:
             smoothing = np.full(len(self.radii), tuning.EXACT * basis.values[-1])
+        # Uᴴ Q U = T diag(spectra) Tᴴ, with spectra (G, P) and turns (G, P, P).
         spectra = self.group_factors[:, :1] * basis.values
         turns = np.tile(np.eye(len(basis.values), dtype=complex), (len(spectra), 1, 1))
-        signs = self.group_factors[self.mixed][:, None, point.owners]
-        forms = (basis.factor * signs) @ basis.factor.conj().T
+        signs = self.group_factors[self.mixed][:, None, point.owners]  # (mixed groups, 1, J)
+        forms = (basis.factor * signs) @ basis.factor.conj().T  # Uᴴ Q U, (mixed groups, P, P)
         spectra[self.mixed], turns[self.mixed] = _linalg.eigh(forms)
+        # Into each group's basis: x becomes Tᴴ Uᴴ x, from (C, N) to (C, P).
         centres = self.centres @ basis.vectors.conj()
         for turn, rows in zip(turns, self.members, strict=True):
             centres[rows] = centres[rows] @ turn.conj()
         start = near.worst.shift if near and near.worst else 0.0
         powers, elements = np.abs(centres) ** 2, len(point.weights)
         worst = ball.minimum(spectra[self.group], powers, self.radii, smoothing, elements, start)
+        # And back: the worst error e becomes U T e, from (C, P) to (C, N).
         errors = centres * (worst.shrink - 1)
         for turn, rows in zip(turns, self.members, strict=True):
             errors[rows] = errors[rows] @ turn.T
@@ -68,8 +75,8 @@ class Margins:
     point: Point
     values: Real  # (C,) the least vᴴ Q v, less the level
     vectors: Complex  # (C, N) the worst v
-    fields: Complex  # (C, columns) vᴴ W
-    turns: Complex  # each group's eigenvectors, in the eigenbasis of R
+    fields: Complex  # (C, J) vᴴ W
+    turns: Complex  # (G, P, P) each group's eigenvectors, in the eigenbasis of R
     worst: ball.Minimum | None  # None if no row is uncertain
 
     def gradient(self, multipliers: Real) -> Complex:
@@ -78,7 +85,8 @@ class Margins:
         result = self.vectors.T @ (multipliers[:, None] * self.fields * signs)
         if self.worst:
             basis = self.point.basis
-            spread = (self.rows.membership * multipliers) @ self.worst.spread[:, :-1]
+            # Each group's E is U T diag(spread) Tᴴ Uᴴ, so Uᴴ E W is (P, J).
+            spread = (self.rows.membership * multipliers) @ self.worst.spread[:, :-1]  # (G, P)
             used = spread.any(axis=1)
             turns = self.turns[used]
             spreads = (turns * spread[used, None]) @ (turns.conj().mT @ basis.factor)
@@ -87,14 +95,14 @@ class Margins:
         return 2 * result
 
     def moments(self, multipliers: Real) -> Complex:
-        """Return Σ multiplier · Z over the rows of each group, as (groups, N, N)."""
+        """Return Σ multiplier · Z over the rows of each group, as (G, N, N)."""
         elements = len(self.point.weights)
         result = np.zeros((len(self.rows.members), elements, elements), complex)
         for group, rows in enumerate(self.rows.members):
             result[group] = (self.vectors[rows].T * multipliers[rows]) @ self.vectors[rows].conj()
             if self.worst:
                 spread = multipliers[rows] @ self.worst.spread[rows]
-                vectors = self.point.basis.vectors @ self.turns[group]
+                vectors = self.point.basis.vectors @ self.turns[group]  # U T, (N, P)
                 result[group] += ball.spread_matrix(vectors, spread)
         return result
 
@@ -113,7 +121,7 @@ class Margins:
         harm = np.maximum(-self.rows.group_factors, 0)[:, self.point.owners]
         load = np.vecdot(harm[self.rows.group], np.abs(self.fields) ** 2)
         if self.worst:
-            turned = np.abs(self.turns.conj().mT @ self.point.basis.factor) ** 2
+            turned = np.abs(self.turns.conj().mT @ self.point.basis.factor) ** 2  # (G, P, J)
             powers = (turned * harm[:, None]).sum(axis=2)
             load += np.vecdot(self.worst.spread[:, :-1], powers[self.rows.group])
         return np.abs(self.rows.levels) + load + tuning.LEAST_SIZE

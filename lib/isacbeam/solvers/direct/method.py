@@ -26,6 +26,10 @@ log = logging.getLogger(__name__)
 MAX_ELEMENTS = max(tuning.TOLERANCES)
 
 
+class RankError(NumericalError):
+    """Covariances are proven to meet the rows, but none were found with one beam for each user."""
+
+
 @one_thread()
 def solve(problem: Problem, options: Options) -> Solution | None:
     """Return feasible weights and a bound, or None if a dual bound proves that there are none.
@@ -53,12 +57,15 @@ def solve(problem: Problem, options: Options) -> Solution | None:
         )
     if stop is Stop.INFEASIBLE:
         return None
-    known = (
-        "Covariances of higher rank meet the targets, but no weights were found that do."
-        if search.feasible
-        else "Neither weights that meet the targets nor a proof that there are none was found."
+    advice = "Lower sinr_db a little, or ease a constraint."
+    if search.feasible:
+        raise RankError(
+            "Covariances of higher rank meet the targets, but no weights were found that do. "
+            + advice
+        )
+    raise NumericalError(
+        f"Neither weights that meet the targets nor a proof that there are none was found. {advice}"
     )
-    raise NumericalError(f"{known} Lower sinr_db a little, or ease a constraint.")
 
 
 def memory_needed(problem: Problem) -> float:
@@ -88,9 +95,8 @@ class _Search:
         self.negligible = tuning.OBJECTIVE_FLOOR * self.state.objective_size
         if isinstance(self.state.objective, Matching):
             self.negligible = self.state.objective.floor
-        self.least_objective = (
-            self.negligible / self.tolerance
-        )  # what a smaller objective counts as
+        # In a relative gap, a smaller objective counts as this.
+        self.least_objective = self.negligible / self.tolerance
 
     def run(self) -> Stop:
         """Descend with one beam for each user. If a gap is left, see if that is its cause."""

@@ -198,7 +198,7 @@ class LeastRelativeMargin(LeastMargin):
 
 
 def smoothed_max(values: Real, anchors: Real, penalty_scale: float) -> tuple[float, Real]:
-    """Return the greatest p·values − penalty_scale ‖p − anchors‖² / (2 MAXIMUM_PENALTY), and its p.
+    """Return the greatest p·values − ‖p − anchors‖² / (2 penalty), and its p.
 
     p ranges over the simplex, so this is a projection on it, found by sorting.
     """

@@ -1,7 +1,8 @@
 """The constraints' terms of the augmented Lagrangian: one for the rows, and one for the power.
 
-Each holds multipliers and penalties, which change only between stages. `evaluate` changes nothing:
-it returns the term's value, with the multipliers that are its derivatives there.
+`lagrangian` defines the symbols. Each term holds multipliers and penalties, which change only
+between stages. `evaluate` changes nothing: it returns the term's value, with the multipliers that
+are its derivatives there.
 """
 
 from typing import NamedTuple
@@ -58,7 +59,7 @@ class RowPenalty:
 
     @property
     def penalties(self) -> Real:
-        """The second derivative in each margin."""
+        """ρ, the second derivative in each margin."""
         return self.strengths / self.sizes**2
 
     def prepare(self, margins: Margins, penalty_scale: float, smoothing: float) -> None:
@@ -79,6 +80,7 @@ class RowPenalty:
         """Return the term. It is Huber's penalty: a broken null, squared, would swamp all else."""
         margins = self.rows.margins(point, self.smoothing, near.margins if near else None)
         old, penalties = self.multipliers, self.penalties
+        # y′ = max(y + ρ min(−m, size), 0) maximises −y′ m − (y′ − y)² / (2 ρ).
         new = np.maximum(old + penalties * np.minimum(-margins.values, self.sizes), 0)
         value = -new @ margins.values - np.sum((new - old) ** 2 / (2 * penalties))
         return RowsValue(float(value), margins, new)
@@ -131,7 +133,7 @@ class PowerValue(NamedTuple):
 
 
 class PowerPenalty:
-    """The multipliers μ of the elements' powers, with their penalty."""
+    """The multipliers μ of the elements' powers, with their penalty σ."""
 
     def __init__(self, elements: int, power_limit: str) -> None:
         self.power_limit = power_limit
@@ -147,9 +149,10 @@ class PowerPenalty:
     def evaluate(self, point: Point) -> PowerValue:
         """Return the term."""
         excess = point.excess_power(self.power_limit)
-        new = self.multipliers + self.penalty * excess
+        new = self.multipliers + self.penalty * excess  # μ′ = μ + σ e
         if self.power_limit != "equal":
             new = np.maximum(new, 0)
+        # At that μ′, μ′ e − (μ′ − μ)² / (2 σ) = (μ′² − μ²) / (2 σ).
         value = np.sum(new**2 - self.multipliers**2) / (2 * self.penalty)
         return PowerValue(float(value), excess, new)
 

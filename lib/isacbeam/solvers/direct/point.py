@@ -14,9 +14,9 @@ from isacbeam.solvers.direct import tuning
 class Eigenbasis(NamedTuple):
     """R = U diag(values) Uᴴ, with no more columns in U than W has."""
 
-    vectors: Complex  # U
-    values: Real
-    factor: Complex  # Uᴴ W
+    vectors: Complex  # (N, P) U
+    values: Real  # (P,) ascending
+    factor: Complex  # (P, columns) Uᴴ W
 
 
 @dataclass(frozen=True, eq=False)

@@ -64,9 +64,8 @@ class Users:
         self.penalty = congruence(dagger(self.spans), penalty)
         # The size of a user's terms under equal shares of white power, where phase one starts.
         self.term_sizes = np.maximum(self.gains.ravel() / (users + 1), 1) + problem.noise
-        self.noise_shift = (
-            MARGIN * (elements + 1) + 1 + 3 * problem.channel_radii
-        ) * self.term_sizes
+        relative_shift = MARGIN * (elements + 1) + 1 + 3 * problem.channel_radii
+        self.noise_shift = relative_shift * self.term_sizes
 
     def slacks(self, point: Variables) -> tuple[Complex, Complex, Complex]:
         """Return what must be positive definite: each X_k, R − Σ R_k, and each user's LMI."""
