@@ -48,15 +48,16 @@ def inverse_hessian(
     sensed = probes @ roots[0]
     gains = 4 * (np.linalg.norm(sensed, axis=1) * np.linalg.norm(fields, axis=1)) ** 2
     strong = gains > tuning.WEAK_CURVATURE
-    probes, fields = probes[strong], fields[strong]
+    probes, fields, sensed = probes[strong], fields[strong], sensed[strong]
     if rough and gains.max(initial=0) < tuning.SINGLE_PRECISION_CURVATURE:
         probes, fields, roots = (part.astype(np.complex64) for part in (probes, fields, roots))
+        sensed = probes @ roots[0]  # from the rounded factors, which `apply` uses too
     real = probes.real.dtype
     inverses = roots @ roots.conj().mT
     columns = [np.flatnonzero(point.owners == block) for block in range(len(slacks))]
     capacitance = np.eye(len(probes), dtype=real) / 4
     for block, own in enumerate(columns):
-        images = probes @ roots[block] if block else sensed[strong].astype(probes.dtype, copy=False)
+        images = probes @ roots[block] if block else sensed
         if len(own) == 1:  # the same sum, in a quarter of the time
             images = (fields[:, own].conj() * images).view(real)
             capacitance += images @ images.T
