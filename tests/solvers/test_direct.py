@@ -14,6 +14,7 @@ from isacbeam.design.model import Model
 from isacbeam.solvers import direct, resources, structured
 from isacbeam.solvers.direct import ball, columns, lbfgs, preconditioner, restoration, tuning
 from isacbeam.solvers.direct.lagrangian import Lagrangian
+from isacbeam.solvers.direct.margins import GroupedRows, Margins
 from isacbeam.solvers.direct.matching import Matching
 from isacbeam.solvers.direct.point import Point
 from isacbeam.solvers.direct.preconditioner import Curvature, inverse_hessian
@@ -86,30 +87,29 @@ def test_the_preconditioner_gives_scipy_no_empty_matrix(monkeypatch):
     for name in "cho_factor", "cho_solve":  # SciPy 1.13 refuses one
         monkeypatch.setattr(preconditioner, name, Mock(side_effect=ValueError))
     point, slacks = Point.rank_one(np.eye(3, dtype=complex), 0), np.eye(3, dtype=complex)[None]
-    weak = Curvature(np.eye(3), np.full(3, 1e-6))
+    weak = Curvature(point.weights, np.full(3, 1e-6))
     inverse = inverse_hessian(point, slacks, weak, damping=2, rough=False)
     assert_allclose(inverse(point.weights), point.weights / 4)
 
 
+def restored():
+    """Raise the power toward one direction from 2 to 2.2."""
+    floor = Rows(np.ones((1, 2), complex), np.zeros(1), np.ones((1, 1)), np.array([2.2]))
+    point = Point.rank_one(np.eye(2, dtype=complex), users=0)
+    return restoration.restore(point, GroupedRows(floor), None, "equal")
+
+
 def test_the_restoration_hides_no_bug(monkeypatch):
-    monkeypatch.setattr(restoration, "_step", lambda *_: np.zeros((1, 2, 3)) + np.zeros(4))
+    monkeypatch.setattr(Margins, "gradient", lambda *_: np.ones((3, 3)))  # the wrong shape
     with pytest.raises(ValueError, match="broadcast"):
-        direct.solve(posed(), Options())
+        restored()
 
 
 @pytest.mark.parametrize("error", [RuntimeError, ValueError])
-def test_a_breakdown_of_nnls_costs_only_one_restoration(monkeypatch, error):
-    errors, nnls = [error], restoration.nnls
-
-    def failing_once(*arguments):
-        if errors:
-            raise errors.pop()
-        return nnls(*arguments)
-
-    monkeypatch.setattr(restoration, "nnls", failing_once)
-    found = direct.solve(posed(error_db=-np.inf), Options())
-    assert not errors
-    assert found.objective < 1.01 * found.bound
+def test_a_breakdown_of_nnls_only_ends_the_restoration(monkeypatch, error):
+    assert np.linalg.norm(restored().weights.sum(axis=0)) ** 2 == pytest.approx(2.2, rel=0.01)
+    monkeypatch.setattr(restoration, "nnls", Mock(side_effect=error))
+    assert restored() is None
 
 
 def test_lbfgs_solves_a_stiff_quadratic_and_backs_out_of_an_infinite_region():

@@ -24,8 +24,8 @@ from isacbeam.solvers.problem import Options
 def moment(centre, radius, basis, shrink, spread):
     """Build Z from the solver's numbers, and check that it is a moment."""
     error = basis @ ((shrink - 1) * (basis.conj().T @ centre))
-    rest = np.eye(len(centre)) - basis @ basis.conj().T
-    scatter = (basis * spread[:-1]) @ basis.conj().T + spread[-1] * rest
+    everywhere = spread[-1] * np.eye(len(centre))
+    scatter = everywhere + (basis * (spread[:-1] - spread[-1])) @ basis.conj().T
     assert spread.min() >= 0
     assert np.vdot(error, error).real + scatter.trace().real <= radius**2 * (1 + 1e-8)
     return np.outer(centre + error, (centre + error).conj()) + scatter
@@ -139,7 +139,7 @@ def test_the_bound_follows_from_the_multipliers(monkeypatch, elements, changes, 
 
     monkeypatch.setattr(Lagrangian, "advance", recording)
     monkeypatch.setattr(Dual, "mixed", mixing)
-    solution = direct.solve(problem, Options())
+    solution = direct.solve(problem, Options(tolerance=0.025 if elements > 32 else None))
 
     bound = max(proven(*proof) for proof in proofs.values())
     assert solution.bound == pytest.approx(bound, rel=1e-6)

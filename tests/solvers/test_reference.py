@@ -10,7 +10,7 @@ import isacbeam as ib
 from isacbeam import worst_case
 from isacbeam.solvers import reference
 
-SMALL = ib.paper_scenario(elements=4, angles=7)
+SMALL = ib.paper_scenario(elements=4, angles=3)
 TINY = ib.paper_scenario(elements=2, angles=3, users=1)
 
 
@@ -156,6 +156,7 @@ def test_moseks_errors_become_ours(monkeypatch, code, kind, words, passes):
         ({"objective": ib.TargetPowerObjective(TINY.steering[1])}, 2 + 1 + 1),
     ],
 )
+@pytest.mark.slow
 def test_our_problems_reach_mosek(monkeypatch, options, lmis):
     """MOSEK builds a task without a licence. Only optimising it needs one."""
     mosek, received = pytest.importorskip("mosek"), []

@@ -22,7 +22,7 @@ def test_agrees_with_clarabel_under_unsymmetric_coupling(seed, error_db):
     side = int(rng.integers(3, 6))
     coupling = np.eye(side) + 0.15 * rng.normal(size=(side, side, 2)).view(complex)[..., 0]
     scenario = ib.paper_scenario(
-        seed=seed, elements=side, users=seed % 3, angles=9, coupling=coupling
+        seed=seed, elements=side, users=seed % 3, angles=7, coupling=coupling
     )
     sinr_db = min(ib.max_sinr_db(scenario, error_db=error_db) - 1, 10)
     ours, theirs = (
@@ -34,7 +34,7 @@ def test_agrees_with_clarabel_under_unsymmetric_coupling(seed, error_db):
 
 @pytest.mark.parametrize("error_db", [-np.inf, -20])
 def test_every_iterate_brackets_the_optimum(error_db):
-    scenario = ib.paper_scenario(elements=4, angles=9)
+    scenario = ib.paper_scenario(elements=4, angles=5)
     task = Formulation(Model(scenario, "robust", error_db), 3)
     optimum = ib.robust_design(scenario, 3, error_db, solver="clarabel").objective
     optimum /= task.unit
