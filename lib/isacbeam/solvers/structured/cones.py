@@ -23,7 +23,7 @@ class Cone:
         root = np.linalg.cholesky(slack)
         left, self.spectrum, right = _linalg.svd(dagger(dual_root) @ root)
         scale = self.spectrum[:, None, :] ** -0.5
-        self.slack_frame: Complex = root @ dagger(right) * scale
+        self.slack_frame: Complex = (root @ dagger(right) * scale).astype(complex, copy=False)
         self.dual_frame: Complex = dual_root @ left * scale
         self.point = np.zeros_like(slack)
         diagonal(self.point)[:] = self.spectrum

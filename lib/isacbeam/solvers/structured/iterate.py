@@ -156,7 +156,8 @@ class Iterate:
         )
         moves = zip(self.cones, self.users.slacks(point), direction.cones, strict=True)
         cones = tuple(cone.moved(slack, step, length) for cone, slack, step in moves)
-        pattern = self.pattern.moved(*_linalg.eigh(covariance), direction.pattern, length)
+        spectrum, basis = _linalg.eigh(covariance)
+        pattern = self.pattern.moved(spectrum, basis, direction.pattern, length)
         return replace(self, point=point, cones=cones, pattern=pattern)
 
     def user_moments(self) -> tuple[Real, Complex]:
