@@ -36,7 +36,7 @@ def link_noise_power(
         user_gain_db: The gain of the user's antenna in dBi.
         loss_db: L, everything beyond free space: cables, walls, polarisation, a fading margin.
 
-    Examples:
+    Example:
         >>> import isacbeam as ib
         >>> noise = ib.antenna.link_noise_power(
         ...     frequency_hz=3.5e9, distance_m=100, bandwidth_hz=20e6, noise_figure_db=7
@@ -78,7 +78,7 @@ def tolerance_error_db(*, gain_db: float, phase_deg: float, coupling: ArrayLike)
         phase_deg: φ, the largest error of one chain's phase.
         coupling: (N, N) Z̄, as given to `Scenario`. With embedded patterns it is the identity.
 
-    Examples:
+    Example:
         >>> import isacbeam as ib
         >>> round(ib.antenna.tolerance_error_db(gain_db=0.5, phase_deg=5, coupling=[[1]]), 1)
         -19.4
@@ -107,7 +107,7 @@ def reachable_level_db(
         coupling: (N, N) as given to `Scenario`. The identity by default.
         total_power: The power for these beams. The result suits `desired_pattern`'s `level_db`.
 
-    Examples:
+    Example:
         >>> import isacbeam as ib
         >>> broadside = ib.antenna.steering_vectors(ib.antenna.linear_array(8), [0])
         >>> round(ib.antenna.reachable_level_db(broadside), 1)  # the array's gain of 8
@@ -151,7 +151,7 @@ def channels_from_measurement(measured: ArrayLike, coupling: ArrayLike) -> Compl
         measured: (K, N) H. One user's channel may be a vector, a row or a column.
         coupling: (N, N) Z̄, as given to `Scenario`.
 
-    Examples:
+    Example:
         >>> import isacbeam as ib
         >>> ib.antenna.channels_from_measurement([[2 + 4j, 2j]], [[2, 0], [0, 2]]).imag.tolist()
         [[-2.0, -1.0]]

@@ -64,7 +64,7 @@ class EmbeddedPatterns(Summarised):
         touchstone_file: The S-parameters that an index names, if any.
         accepted_shares: Each port's accepted over incident power, if the files state both.
 
-    Examples:
+    Example:
         >>> import numpy as np
         >>> import isacbeam as ib
         >>> row, angles = ib.antenna.linear_array(4), np.arange(-60, 61, 10)
@@ -275,7 +275,7 @@ def coupling_from_patterns(
         element_pattern: As for `steering_vectors`; design with the same one. Without it the
             matrix must imitate the element's pattern too.
 
-    Examples:
+    Example:
         >>> import numpy as np
         >>> import isacbeam as ib
         >>> row, angles = ib.antenna.linear_array(4), np.arange(-60, 61, 10)

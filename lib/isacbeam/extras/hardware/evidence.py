@@ -82,7 +82,7 @@ def estimate_error(
     Returns:
         An `ErrorEstimate`, whose `error_db` and `model` go into the design.
 
-    Examples:
+    Example:
         >>> import numpy as np
         >>> import isacbeam as ib
         >>> measured = np.diag(np.exp([0.1j, -0.1j]))  # each chain is 0.1 rad out

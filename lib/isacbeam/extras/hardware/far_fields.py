@@ -60,7 +60,7 @@ def read_embedded_patterns(
         ValueError: A file is damaged, of another kind, or at odds with the others. The message
             names the file and the cause.
 
-    Examples:
+    Example:
         >>> import pathlib, tempfile
         >>> import isacbeam as ib
         >>> with tempfile.TemporaryDirectory() as folder:
@@ -107,7 +107,7 @@ def patterns_from_fields(
     Returns:
         `EmbeddedPatterns` in one polarisation, over this library's azimuth and elevation.
 
-    Examples:
+    Example:
         >>> import isacbeam as ib
         >>> patterns = ib.antenna.patterns_from_fields([[[1], [1]]], [[[0], [0]]], [0, 30], [0])
         >>> patterns.polarisation, patterns.angles_deg.tolist()

@@ -56,7 +56,7 @@ def coupling_from_touchstone(
             "traveling". Needed only where a warning asks for it.
         normalise: False keeps the matrix's own scale, to compare several frequencies.
 
-    Examples:
+    Example:
         >>> import pathlib, tempfile
         >>> import isacbeam as ib
         >>> with tempfile.TemporaryDirectory() as folder:
@@ -112,7 +112,7 @@ def scattering_from_touchstone(
         ValueError: The file is truncated, ambiguous or not Touchstone, or does not cover the
             frequency. The message names the file and the cause.
 
-    Examples:
+    Example:
         >>> import pathlib, tempfile
         >>> import isacbeam as ib
         >>> with tempfile.TemporaryDirectory() as folder:
@@ -167,7 +167,7 @@ def coupling_from_scattering(
     S says nothing of the elements' own patterns, so this is a model, exact only for elements
     with a single mode of current. Embedded patterns say more.
 
-    Examples:
+    Example:
         >>> import isacbeam as ib
         >>> S = [[0, 0.1], [0.1, 0]]
         >>> ib.antenna.coupling_from_scattering(S, element="dipole").real.round(3).tolist()
