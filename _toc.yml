@@ -44,6 +44,8 @@ parts:
       - file: book/equations
       - file: book/assumptions
       - file: book/hardware
+      - file: book/file_formats
+      - file: book/file_checks
       - file: book/command
       - file: book/api
       - file: notebooks/performance

@@ -1,4 +1,4 @@
-"""The examples in the hardware appendix run, and its sample tables open."""
+"""The examples in the hardware appendices run, and their tables are true."""
 
 import re
 
@@ -6,12 +6,17 @@ import numpy as np
 import pytest
 
 from isacbeam import antenna
+from isacbeam.extras.hardware.faults import CHECKS
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 
+def page(checkout, name):
+    return (checkout / f"book/{name}.md").read_text("utf-8")
+
+
 def blocks(checkout, language):
-    text = (checkout / "book/hardware.md").read_text("utf-8")
+    text = page(checkout, "hardware") + page(checkout, "file_formats")
     return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
 
 
@@ -30,7 +35,7 @@ def test_examples_run(checkout, tmp_path, monkeypatch):
         exec(example, names)
     assert np.allclose(names["fitted"], np.eye(8))
     assert names["saved"].certificate.passed
-    assert (tmp_path / "weights.mat").exists()
+    assert (tmp_path / "design.npz").exists()
 
 
 def test_sample_tables_open(checkout, tmp_path):
@@ -41,3 +46,19 @@ def test_sample_tables_open(checkout, tmp_path):
             antenna.read_embedded_patterns(tmp_path / "a.csv", frequency_hz=2.4e9).field[0, 0]
         )
     assert first == pytest.approx([9.1324 - 0.0731j, 0.140 - 0.031j])
+
+
+def test_every_check_is_listed_by_its_name(checkout):
+    assert set(re.findall(r"(?m)^\| `([a-z-]+)` \|", page(checkout, "file_checks"))) == set(CHECKS)
+
+
+def test_the_table_of_interpolation(checkout):
+    path = checkout / "notebooks/data/patch16_patterns.csv"
+    full = antenna.read_embedded_patterns(path, frequency_hz=2.4e9)
+    sector, cells = np.arange(-60, 61), []
+    true = full.response(sector, normalise=False)
+    for step in 5, 10, 15:
+        thin = antenna.EmbeddedPatterns(full.field[::step], full.angles_deg[::step])
+        misses = np.linalg.norm(thin.response(sector, normalise=False) - true, axis=1)
+        cells.append(f"−{-20 * np.log10(np.max(misses / np.linalg.norm(true, axis=1))):.0f} dB")
+    assert f"| Worst error | {' | '.join(cells)} |" in page(checkout, "hardware")

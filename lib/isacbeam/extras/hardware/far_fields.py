@@ -36,7 +36,7 @@ def read_embedded_patterns(
     r"""Read embedded patterns from HFSS (.ffd), CST (.ffs or text), FEKO (.ffe) or CSV files.
 
     The result has one phase origin, one polarisation and this library's angles, and its `notes`
-    and `assumptions` say how. The appendix on array files gives the formats and their limits.
+    and `assumptions` say how. The appendix "File formats" gives the formats and their limits.
 
     Args:
         path: A file, an HFSS index, a folder, a pattern such as `export/*.ffs`, or a list of

@@ -31,7 +31,7 @@ _PARTS = {
 _FIELD = "(theta|phi|rhcp|lhcp)"
 # What a table over θ and φ may hold, in order of preference.
 _COMPONENTS = (" theta", " phi"), (" rhcp", " lhcp"), (" rhcp",), (" lhcp",)
-# Each circular component's unit vector on θ and φ, as HFSS and FEKO define them.
+# Each circular component's unit vector on θ and φ, as in HFSS's tables.
 _CIRCULAR = {" rhcp": np.array([1, -1j]) / 2**0.5, " lhcp": np.array([1, 1j]) / 2**0.5}
 # What instruments and spreadsheets write in place of a reading that was lost.
 _DROPPED = {"", "nan", "-nan", "na", "n/a", "#n/a", "-", "--", "null"}
