@@ -11,6 +11,7 @@ sphinx:
   local_extensions:
     builder.from_checkout: book
     builder.docstrings: book
+    builder.anchors: book
   config:
     # Jupyter Book's own list, less Thebe, which names a CDN and breaks a script on every page.
     extensions:
@@ -27,6 +28,7 @@ sphinx:
       - sphinx_multitoc_numbering
       - sphinx_togglebutton
       - builder.docstrings
+      - builder.anchors
     add_module_names: false
     autodoc_member_order: bysource
     autodoc_typehints: none

@@ -71,13 +71,22 @@ def add(
 
 
 def _fill_in_guide(markdown: str, repository: Repository | None) -> str:
-    """Add what only the site knows: where the download is, and the repository's address."""
+    """Add what only the site knows: the download, the repository, and which services it offers."""
     link = _download("", downloads.BUNDLE, downloads.BUNDLE)
     markdown = markdown.replace(f"**{downloads.BUNDLE}**", f"**{link}**")
-    if repository:
-        markdown = markdown.replace("https://github.com/OWNER/NAME", repository.address)
-        markdown = markdown.replace("checkout main", f"checkout {shlex.quote(repository.ref)}")
-    return markdown
+    if repository is None:
+        return _without(_without(markdown, "On Binder"), "On Colab")
+    if repository.colab("") is None:
+        return _without(markdown, "On Colab")
+    markdown = markdown.replace(f"clone {GITHUB}OWNER/NAME", f"clone {repository.address}")
+    markdown = markdown.replace("checkout main", f"checkout {shlex.quote(repository.ref)}")
+    return re.sub(r"(?m)^Replace `OWNER/NAME`.*\n\n", "", markdown)
+
+
+def _without(markdown: str, heading: str) -> str:
+    """Drop a section, and the rows of tables that link to it."""
+    markdown = re.sub(rf"(?ms)^## {heading}\n.*?(?=^## )", "", markdown)
+    return re.sub(rf"(?m)^\|.*\(#{heading.lower().replace(' ', '-')}\).*\n", "", markdown)
 
 
 def _download(top: str, name: str, text: str) -> str:

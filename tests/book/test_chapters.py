@@ -4,6 +4,7 @@ import ast
 import re
 import runpy
 from pathlib import Path
+from types import SimpleNamespace
 
 import nbformat
 import pytest
@@ -17,6 +18,7 @@ NOTEBOOKS = [*CHAPTERS, ROOT / "notebooks/performance.ipynb", ROOT / "book/index
 ALIASES = {"ib": "isacbeam", "show": "isacbeam.display", "report": "isacbeam.report"}
 ALIASES |= dict.fromkeys(["antenna", "ib.antenna"], "isacbeam.antenna")
 tidy = runpy.run_path(ROOT / "book/builder/committed.py")["tidy"]
+places = SimpleNamespace(**runpy.run_path(ROOT / "book/builder/places.py"))
 
 
 def read(path):
@@ -68,16 +70,22 @@ def test_every_reference_is_cited():
     assert {re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings} == cited
 
 
-def test_each_term_of_the_glossary_is_in_the_chapter_that_it_links_to():
-    def plain(text):
-        return re.sub(r"[\s–-]+", " ", text.replace("*", "").lower())
-
+def test_each_term_of_the_glossary_is_in_the_prose_of_the_chapter_that_it_links_to():
     glossary = (ROOT / "book/glossary.md").read_text("utf-8")
-    entries = re.findall(r"(?m)^\| \[([^(\]]+?)(?: \(.*?\))?\]\(\.\./(.*?)\)", glossary)
-    assert len(entries) == glossary.count("\n| [") > 0
-    names = {name for _, name in entries}
-    texts = {n: plain("\n".join(cell.source for cell in read(ROOT / n).cells)) for n in names}
-    assert [term for term, name in entries if plain(term) not in texts[name]] == []
+    terms = places.terms(glossary)
+    assert len({term.anchor for term in terms}) == glossary.count("\n| [") > 0
+    texts = {page: places.prose(ROOT / f"{page}.ipynb") for page in {term.page for term in terms}}
+    missing = [term for term in terms if not term.pattern.search(texts[term.page])]
+    assert missing == [], "use each in a Markdown cell, or change its row in book/glossary.md"
+
+
+def test_each_equation_is_numbered_once_and_where_the_appendix_says():
+    tags = [tag for path in CHAPTERS for tag in places.tags(places.prose(path))]
+    assert sorted(tags) == sorted(set(tags))
+    appendix = (ROOT / "book/equations.md").read_text("utf-8")
+    listed = dict(re.findall(r"\[\((\d+)\)\]\(\.\./(.*?)\.ipynb\)", appendix))
+    found = places.equations(ROOT)
+    assert listed == {number: found[number].page for number in found if number.isdigit()}
 
 
 def private_names(code):
