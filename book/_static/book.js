@@ -86,6 +86,9 @@ function linkToLab() {
 document.addEventListener("DOMContentLoaded", () => {
   letFiguresGrow();
   linkToLab();
+  // The theme loads Sphinx's search on every page, so Sphinx takes each for the page of results.
+  /* global SphinxHighlight */
+  if (!document.querySelector(".bd-search-container")) SphinxHighlight.highlightSearchWords();
 });
 addEventListener("hashchange", land);
 addEventListener("load", async () => {

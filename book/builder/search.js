@@ -59,7 +59,7 @@ document.addEventListener("DOMContentLoaded", () => {
     const texts = [...blocks].map((block) => block.textContent.replace(/\s+/g, " "));
     const sought = [...highlighted, ...[...stems].filter((stem) => stem.length > 2)];
     const word = sought.find((one) => texts.some((text) => text.toLowerCase().includes(one)));
-    const text = texts.find((one) => one.toLowerCase().includes(word ?? "")) ?? "";
+    const text = word ? texts.find((one) => one.toLowerCase().includes(word)) : texts.join(" ");
     const start = Math.max(text.toLowerCase().indexOf(word ?? "") - CONTEXT, 0);
     const end = start + 2 * CONTEXT;
     const summary = document.createElement("p");
