@@ -77,9 +77,10 @@ def _holds_whole_array(reading: Reading) -> bool:
     stronger, sharper = (v / np.median(v) for v in (powers, peaks / powers))
     suspect = (sharper > _FAR_SHARPER) | ((sharper > _SHARPER) & (stronger > _STRONGER))
     for n in np.flatnonzero(suspect):
+        where = f", in {blocks[n].file}," if blocks[n].file else ""
         doubt(
             "whole-array",
-            f"Port {reading.ports[n]}{blocks[n].file and f', in {blocks[n].file},'} seems to hold "
+            f"Port {reading.ports[n]}{where} seems to hold "
             f"the whole array's field: it has {stronger[n]:.1f} times the power of a typical port, "
             f"and {sharper[n]:.1f} times the directivity. Export that port again with only it "
             "driven. If the file is no port's, take it out of the export.",

@@ -164,16 +164,14 @@ class Grid:
         """Return the (M, N) field less its centres' phase, and an estimate of each row's error.
 
         The estimate is by cross-validation: the change when the nearest sample is withheld,
-        scaled down from its full size midway between samples to zero on one. That
-        magnifies noise more than interpolating does, so the part that noise explains is cut back
-        to what noise really costs.
+        scaled down from its full size midway between samples to zero on one. That magnifies noise
+        more than interpolating does, so the part that noise explains is cut back to its real cost.
         """
         rows, columns = map(_stencil, self.axes, angles_deg)
         weigh = partial(self._sum, rows.samples, columns.samples)
         size = partial(np.linalg.norm, axis=1)
-        error = size(weigh(rows.change, columns.weights)) + size(
-            weigh(rows.weights, columns.change)
-        )
+        error = size(weigh(rows.change, columns.weights))
+        error += size(weigh(rows.weights, columns.change))
         # High differences along both angles at once cancel a smooth field, and leave its noise.
         noise = size(weigh(rows.difference, columns.difference))
         # Weights pass noise on in proportion to their norm.
