@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import isacbeam as ib
-from isacbeam.design import rank_one
+from isacbeam.design import rank_one, recovery
 from isacbeam.solvers import direct, structured
 
 SMALL = ib.paper_scenario(elements=6, angles=31)
@@ -65,14 +65,15 @@ def test_on_a_large_problem_the_penalty_comes_last(awkward, monkeypatch):
 
 @pytest.fixture(scope="module")
 def pricey():
-    """A design for which one beam costs more than 10%, at this target and at lower ones."""
-    return ib.robust_design(ib.paper_scenario(elements=5, users=1, angles=9), 5, -6)
+    """A design for which one beam costs 2%, so that the first method does not end the search."""
+    return ib.robust_design(ib.paper_scenario(elements=4, users=1, angles=7), 3, -7)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("second_start", ["agrees", "finds nothing"])
 def test_the_penalty_runs_only_if_a_second_start_leaves_doubt(pricey, monkeypatch, second_start):
     tried, solve = [], direct.solve
+    monkeypatch.setattr(recovery, "COSTLY", 0.01)
     monkeypatch.setattr(rank_one, "penalty", lambda *_: tried.append("penalty"))
     if second_start == "finds nothing":
         monkeypatch.setattr(direct, "solve", lambda p, o: None if o.start is None else solve(p, o))

@@ -15,7 +15,7 @@ def weights():
     scenario = replace(
         scenario, noise_power=[0.2, 0.1], total_power=3, desired=3 * scenario.desired
     )
-    return ib.beamformers(ib.robust_design(scenario, sinr_db=[10, 7], error_db=-20))
+    return ib.beamformers(ib.robust_design(scenario, [10, 7], error_db=-20, solver="direct"))
 
 
 @pytest.mark.parametrize("order", [4, 64])
