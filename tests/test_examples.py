@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -23,14 +24,17 @@ EXAMPLES = {
     for test in doctest.DocTestFinder().find(module)
     if test.examples
 }
+DATA = "notebooks/data"
 MAIN = "paper_scenario robust_design beamformers certify beampattern monte_carlo sweep save_design"
 
 
 @pytest.mark.filterwarnings("error::isacbeam.DesignWarning")
 @pytest.mark.parametrize("name", EXAMPLES)
-def test_example(name, tmp_path, monkeypatch):
+def test_example(name, checkout, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     example, printed = EXAMPLES[name], []
+    if DATA in example.docstring:
+        shutil.copytree(checkout / DATA, tmp_path / DATA)
     example.globs = {
         "ib": ib,
         "np": np,

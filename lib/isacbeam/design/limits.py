@@ -49,6 +49,11 @@ def max_sinr_db(
             u_k. Only the structured solver takes them.
         solver: "auto", "structured" or "direct".
         progress: Whether a long solve shows its progress.
+
+    Example:
+        >>> limit = ib.max_sinr_db(ib.paper_scenario(elements=4), error_db=-30)
+        >>> print(f"{limit:.1f} dB")
+        8.8 dB
     """
     problem = Formulation(_model(scenario, kind, error_db), 0, constraints).problem
     _checks.choice("solver", solver, ("auto", *choice.OWN))
