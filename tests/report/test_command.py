@@ -202,6 +202,18 @@ def test_the_cure_for_a_level_out_of_reach_works(network, capsys):
     assert "Warnings" not in capsys.readouterr().out
 
 
+@pytest.mark.slow
+def test_the_cure_for_a_surplus_of_power_works(network, capsys):
+    low = f"{network} --sinr-db 5 --beam-level-db -8 --floor-db -20"
+    assert main(low.split()) == 0
+    report = capsys.readouterr().out
+    surplus = int(re.search(r"(\d+) dB more.* Raise --beam-level-db and --floor-db by", report)[1])
+    assert "--power-limit total" in report and "absolute power" not in report
+    raised = f"--beam-level-db {surplus - 8} --floor-db {surplus - 20}"
+    assert main(f"{network} --sinr-db 5 {raised}".split()) == 0
+    assert "Warnings" not in capsys.readouterr().out
+
+
 def test_a_band_outside_the_file_is_blamed_on_the_bandwidth(network, monkeypatch, capsys):
     monkeypatch.setattr("isacbeam.report.Study.design", Mock(side_effect=ib.InfeasibleError("")))
     assert main(f"{network} --bandwidth-hz 1e9".split()) == 2
@@ -255,7 +267,7 @@ def test_a_closed_pipe_has_its_own_status_and_the_results_are_whole(folder):
     os.close(writer)
     assert done.returncode == 141
     assert done.stderr.splitlines() == [
-        "isacbeam design: The report could not be printed.",
+        "isacbeam design: The report could not be printed in full.",
         "isacbeam design: The results are in my_design.",
     ]
     assert_weights_serve_the_users(folder / "my_design")

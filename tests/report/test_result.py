@@ -105,6 +105,7 @@ def test_waveforms_and_returned_power(result):
     assert numbers(lines[0])[:3] == [2 + radar, 2, radar]
     share = np.linalg.norm(S @ weights) ** 2 / np.linalg.norm(weights) ** 2
     assert lines[2].startswith(f"{share:.1%} of the power comes back")
+    assert lines[3] == result.verdict[-1]  # released programs find the worst port there
     assert result.warnings == []
 
 

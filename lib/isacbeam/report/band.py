@@ -7,7 +7,7 @@ import numpy as np
 
 from isacbeam._checks import Complex, Real
 from isacbeam.report.parameters import require
-from isacbeam.worst_case import decibels
+from isacbeam.worst_case import to_db
 
 # Every point of a chord is within half its length of an end. The rest allows for curvature.
 _REACH = 0.55
@@ -79,7 +79,7 @@ class Track:
 def _level_db(radii: Real, centres: Complex) -> Real:
     """Return radii relative to their centres, with minus infinity where none is needed."""
     shares = radii / norm(centres)
-    return decibels(np.where(shares > _ROUNDING, shares, 0) ** 2)
+    return to_db(np.where(shares > _ROUNDING, shares, 0) ** 2)
 
 
 def norm(rows: Complex) -> Real:

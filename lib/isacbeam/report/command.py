@@ -60,7 +60,7 @@ def _design(
     notes = [*repairs, *result.save(folder, report), f"The results are in {folder}."]
     if _print("\n".join([report, "", *map(printable, notes)]), sys.stdout):
         return 0
-    for note in ["The report could not be printed.", *notes]:
+    for note in ["The report could not be printed in full.", *notes]:
         _print(f"isacbeam design: {printable(note)}", sys.stderr)
     return _NOT_PRINTED
 

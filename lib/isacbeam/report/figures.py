@@ -12,7 +12,7 @@ from isacbeam.report.radar import Pattern
 from isacbeam.report.request import extent
 from isacbeam.report.sections import Section
 from isacbeam.report.study import Study
-from isacbeam.worst_case import decibels, quadratic, sinr, worst_sinr
+from isacbeam.worst_case import quadratic, sinr, to_db, worst_sinr
 
 _FAR_UNDER_DB = 3  # half the power that was asked for
 _MOST = 0.5
@@ -33,7 +33,7 @@ def users(study: Study, weights: Beamformers, certificate: Certificate) -> Secti
         ["Elevation", *(f"{angle:g}°" for angle in given.user_elevations_deg)],
         ["Target", *(f"{level:.2f} dB" for level in given.sinr_db)],
         ["Guaranteed", *(f"{level:.2f} dB" for level in worst_db)],
-        ["Without error", *(f"{level:.2f} dB" for level in decibels(plain.min(axis=0)))],
+        ["Without error", *(f"{level:.2f} dB" for level in to_db(plain.min(axis=0)))],
         ["Share of power", *(f"{share:.1%}" for share in _users_shares(weights))],
     ]
     lines = ["Guaranteed is the lowest under any error within the bound."]
@@ -71,19 +71,24 @@ def radar(study: Study, pattern: Pattern) -> Section:
 
 def hardware(study: Study, weights: Beamformers, reflection_db: Real | None) -> Section:
     """Return what the transmitter must do: its waveforms, its accuracy, and what it gets back."""
-    lines = [_waveforms(weights), _tolerance(study)]
-    if study.scattering and reflection_db is not None:
-        edges = dict.fromkeys(map(hertz, study.scattering.band_hz[[0, -1]]))
-        most = "Up to " if len(edges) > 1 else ""
-        lines += [
-            f"{most}{returned_share(study, weights):.1%} of the power comes back into the ports, "
-            f"at {' to '.join(edges)}.",
-            f"Port {study.array.ports[reflection_db.argmax()]} gets the most power back: "
-            f"{reflection_db.max():.1f} dB relative to its share.",
-        ]
-    else:
-        lines.append("Without S-parameters, the power that comes back into the ports is not known.")
-    return Section(lines)
+    back = "Without S-parameters, the power that comes back into the ports is not known."
+    if study.scattering:
+        back = f"{returned_share(study, weights):.1%} of the power comes back into the ports"
+        back += ", at the band's worst frequency." if study.parameters.bandwidth_hz else "."
+    return Section(
+        [_waveforms(weights), _tolerance(study), back, *worst_port(study, reflection_db)]
+    )
+
+
+def worst_port(study: Study, reflection_db: Real | None) -> list[str]:
+    """Return a sentence on the port that gets the most power back, if that is known."""
+    if study.scattering is None or reflection_db is None:
+        return []
+    edges = dict.fromkeys(map(hertz, study.scattering.band_hz[[0, -1]]))
+    return [
+        f"Port {study.array.ports[reflection_db.argmax()]} gets the most power back: "
+        f"{reflection_db.max():.1f} dB relative to its share, at {' to '.join(edges)}."
+    ]
 
 
 def shortfalls(study: Study, weights: Beamformers, pattern: Pattern) -> list[str]:
@@ -131,7 +136,7 @@ def _guaranteed_db(weights: Beamformers, certificate: Certificate) -> Real:
                 weights.user_covariances[k], (len(radii), *scenario.coupling.shape)
             )
             worst, _ = worst_sinr(weights.covariance, parts, centres, radii, rule.level)
-            lowest[k] = min(lowest[k], decibels(worst.min()))
+            lowest[k] = min(lowest[k], to_db(worst.min()))
     return lowest
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from isacbeam.report.parameters import Parameters
 from isacbeam.report.radar import Pattern
-from isacbeam.worst_case import decibels
+from isacbeam.worst_case import to_db
 
 _BLUE, _SKY, _VERMILION, _GREY = "#0072B2", "#56B4E9", "#D55E00", "#666666"  # the book's colours
 _RANGE_DB, _HEADROOM_DB = 30, 2
@@ -48,10 +48,10 @@ def _cut(axes: Axes, pattern: Pattern, given: Parameters, row: int) -> None:
     levels = np.array([[beam.asked_db] for beam in pattern.beams])
     asked = np.where(pattern.inside[:, row], levels, -np.inf).max(axis=0)
     asked[np.isinf(asked)] = given.floor_db
-    peak = decibels(np.nanmax(pattern.upper[row]))
+    peak = to_db(np.nanmax(pattern.upper[row]))
     bottom, top = peak - _RANGE_DB, max(peak, asked.max()) + _HEADROOM_DB
     power, lower, upper = (
-        decibels(curve[row]).clip(bottom - 1)
+        to_db(curve[row]).clip(bottom - 1)
         for curve in (pattern.power, pattern.lower, pattern.upper)
     )
     axes.plot(angles, power, "-", color=_BLUE, label="Without error")
@@ -68,8 +68,8 @@ def _cut(axes: Axes, pattern: Pattern, given: Parameters, row: int) -> None:
 
 def _map(axes: Axes, pattern: Pattern, given: Parameters) -> None:
     angles, peak = (pattern.azimuths_deg, pattern.elevations_deg), np.nanmax(pattern.power)
-    top = float(decibels(peak))
-    level = decibels(pattern.power).clip(top - _RANGE_DB)
+    top = float(to_db(peak))
+    level = to_db(pattern.power).clip(top - _RANGE_DB)
     mesh = axes.pcolormesh(*angles, level, vmin=top - _RANGE_DB, vmax=top, cmap="cividis")
     axes.figure.colorbar(mesh, ax=axes, label="Beampattern (dB)")
     for inside in pattern.inside:

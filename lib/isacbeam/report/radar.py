@@ -12,7 +12,7 @@ from isacbeam.design.results import Beamformers
 from isacbeam.extras.hardware.faults import FileWarning
 from isacbeam.report.band import norm
 from isacbeam.report.study import Study, in_beams
-from isacbeam.worst_case import decibels, envelope, quadratic
+from isacbeam.worst_case import envelope, quadratic, to_db
 
 # A design is best on its own grid. So it is judged on one with this many times the directions
 # along each angle, which also comes within about 0.1 dB of each lobe's peak.
@@ -72,10 +72,10 @@ class Pattern:
         power, lower, upper = self.power[inside], self.lower[inside], self.upper[inside]
         return Beam(
             asked_db=float(asked_db),
-            level_db=float(decibels(power.mean())),
-            ripple_db=float(decibels(power.max()) - decibels(power.min())),
-            worst_level_db=float(decibels(lower.mean())),
-            worst_ripple_db=float(decibels(upper.max()) - decibels(lower.min())),
+            level_db=float(to_db(power.mean())),
+            ripple_db=float(to_db(power.max()) - to_db(power.min())),
+            worst_level_db=float(to_db(lower.mean())),
+            worst_ripple_db=float(to_db(upper.max()) - to_db(lower.min())),
         )
 
     def _side_lobe(self) -> Lobe | None:
@@ -89,8 +89,8 @@ class Pattern:
         return Lobe(
             azimuth_deg=float(self.azimuths_deg[column]),
             elevation_deg=float(self.elevations_deg[row]),
-            level_db=float(decibels(power[row, column])),
-            worst_level_db=float(decibels(upper[peaks | worst_peaks].max())),
+            level_db=float(to_db(power[row, column])),
+            worst_level_db=float(to_db(upper[peaks | worst_peaks].max())),
         )
 
 

@@ -22,7 +22,7 @@ from isacbeam.report.radar import Pattern
 from isacbeam.report.sections import Section
 from isacbeam.report.study import Study
 from isacbeam.solvers.problem import WIDE_GAP
-from isacbeam.worst_case import decibels, quadratic
+from isacbeam.worst_case import quadratic, to_db
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,7 +33,7 @@ _DOTS_PER_INCH = 150
 _REWORDED = {
     r"desired is an absolute power, and does not follow total_power\. ": "",
     r"Lower it by that much, or raise total_power": "Lower beam_level_db by that much",
-    r"Raise it by that much": "Raise floor_db or beam_level_db",
+    r"Raise it by that much": "Raise beam_level_db and floor_db by that much",
     r"Cover every direction, .*? elevations_deg\.": "Far fields over all directions would show it.",
     r"raise desired\b": "raise floor_db",
 }
@@ -41,6 +41,8 @@ _REWORDED = {
 
 class Result:
     """Find the weights of a study's design, and certify them. `str` gives the whole report.
+
+    `Study` has an example.
 
     Attributes:
         beamformers: The weights.
@@ -51,14 +53,6 @@ class Result:
         reflection_db: (N,) the most that returns into each port within the band, over its
             allowance P_t / N. None without S-parameters.
         warnings: Sentences for the report. Add any that the study or the design gave.
-
-    Example:
-        >>> from isacbeam.report import Parameters, Result, Study
-        >>> path = "notebooks/data/patch16_patterns.csv"
-        >>> study = Study(Parameters(far_fields=path, frequency_hz=2.4e9, ports=range(1, 7)))
-        >>> result = Result(study, study.design())
-        >>> result.certificate.passed, len(result.pattern.beams)
-        (True, 1)
     """
 
     def __init__(self, study: Study, design: Design) -> None:
@@ -74,13 +68,16 @@ class Result:
         if study.scattering:
             covariance, scenario = self.beamformers.covariance, design.scenario
             back = [quadratic(covariance, S.conj()) for S in study.scattering.matrices]
-            self.reflection_db = decibels(
+            self.reflection_db = to_db(
                 np.max(back, axis=0) * scenario.elements / scenario.total_power
             )
 
     @property
     def verdict(self) -> list[str]:
         """Sentences on what is guaranteed, provided that `Study.assumptions` hold."""
+        return self._guarantee() + figures.worst_port(self.study, self.reflection_db)
+
+    def _guarantee(self) -> list[str]:
         study, given, array = self.study, self.study.parameters, self.study.array
         where = f"at {hertz(array.frequency_hz)} (no band was asked for)"
         if given.bandwidth_hz:
@@ -122,7 +119,9 @@ class Result:
             "Positive azimuth leans toward -x, and positive elevation toward -y.",
         ]
         return {
-            "Verdict": Section([f"The weights passed their certificate{caveat}.", *self.verdict]),
+            "Verdict": Section(
+                [f"The weights passed their certificate{caveat}.", *self._guarantee()]
+            ),
             "Warnings": Section(said),
             "Asked for": Section(request.asked_for(study)),
             "Users' SINR": figures.users(study, weights, self.certificate),

@@ -27,7 +27,7 @@ from isacbeam.report.band import Track, distance, norm
 from isacbeam.report.doubts import Doubts
 from isacbeam.report.parameters import Parameters, require
 from isacbeam.scenario import Scenario, desired_pattern
-from isacbeam.worst_case import decibels
+from isacbeam.worst_case import to_db
 
 # The most balls along a band. More leave less slack but take longer, so few are tried first.
 _BALLS = 9, 33, 129
@@ -42,7 +42,7 @@ _NEAR_BROADSIDE = 0.96  # the cosine of 16°, within which cos^q hardly depends 
 
 
 class Study:
-    """Read the files that `parameters` names, and pose the design that they ask for.
+    r"""Read the files that `parameters` names, and pose the design that they ask for.
 
     Far fields are designed on as they are. S-parameters are designed on only if they stand alone.
 
@@ -64,10 +64,14 @@ class Study:
         interpolation_db: (K,) the error allowed for because a user lies between the samples.
 
     Example:
-        >>> from isacbeam.report import Parameters, Study
-        >>> path = "notebooks/data/patch16_patterns.csv"
-        >>> Study(Parameters(far_fields=path, frequency_hz=2.4e9)).scenario
-        <Scenario: 16 elements, 91 angles, 2 users, total power 1>
+        >>> from pathlib import Path
+        >>> from isacbeam.report import Parameters, Result, Study
+        >>> _ = Path("pair.s2p").write_text("# GHz S RI R 50\n2.4 0.1 0 0 0.2 0 0.2 0.1 0\n")
+        >>> array = dict(touchstone_file="pair.s2p", element="patch", spacing_mm=62.5)
+        >>> study = Study(Parameters(**array, frequency_hz=2.4e9, user_angles_deg=30, sinr_db=5))
+        >>> result = Result(study, study.design())
+        >>> result.certificate.passed, len(result.pattern.beams)
+        (True, 1)
     """
 
     def __init__(self, parameters: Parameters, *, stated: Collection[str] | None = None) -> None:
@@ -104,7 +108,7 @@ class Study:
             (sizes > _LEAST_RESPONSE).all(),
             "the far fields are zero toward a user. Check the polarisation and the users' angles",
         )
-        self.interpolation_db = decibels(np.max(errors / sizes, axis=0) ** 2)
+        self.interpolation_db = to_db(np.max(errors / sizes, axis=0) ** 2)
         carrier = int(abs(array.band_hz - array.frequency_hz).argmin())
         self._users = [
             Track(self.responses[:, k], sizes[:, k], errors[:, k], carrier)
@@ -343,7 +347,7 @@ class Study:
         best = np.abs(np.vecdot(true, model)) / np.maximum(norm(true) ** 2, 1e-300)
         gains = self.model_scale, best[:, None]
         whole, rest = (distance(gain * true, model) / norm(ideal) for gain in gains)
-        return decibels(whole**2), decibels(rest**2)
+        return to_db(whole**2), to_db(rest**2)
 
     def _both(self) -> tuple[Fields, Network]:
         if self.fields is None or self.network is None:

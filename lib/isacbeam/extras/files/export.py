@@ -61,14 +61,10 @@ def export_weights(
         Nothing.
 
     Example:
-        >>> import pathlib, tempfile
-        >>> import isacbeam as ib
-        >>> weights = ib.beamformers(ib.compensated_design(ib.paper_scenario(elements=4), 0))
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     path = pathlib.Path(folder, "weights.csv")
-        ...     ib.export_weights(path, weights)
-        ...     print(path.read_text().splitlines()[0])
-        # isacbeam weights: format version 1
+        >>> design = ib.compensated_design(ib.paper_scenario(elements=4), sinr_db=0)
+        >>> ib.export_weights("weights.csv", ib.beamformers(design))
+        >>> np.genfromtxt("weights.csv", str, delimiter=",")[:2, :3].tolist()
+        [['port', 'signal', 'stream'], ['1', 'user', '1']]
     """
     if not isinstance(beamformers, Beamformers):
         raise TypeError(
