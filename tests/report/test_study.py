@@ -315,6 +315,13 @@ def test_reflection_is_stated_and_limited(tmp_path, data, fields, bandwidth_hz):
     assert -17 < worst[-15] <= -15 < worst[None]
 
 
+def test_a_refusal_does_not_advise_a_lower_target_where_none_helps(patches):
+    study = Study(Parameters(**patches, ports=[1, 2], user_angles_deg=0, max_reflection_db=-60))
+    with pytest.raises(ib.InfeasibleError, match="Lower error_db, or raise max_ref") as refusal:
+        study.design()
+    assert refusal.value.max_sinr_db == -np.inf
+
+
 def test_reflection_limit_needs_s_parameters(data):
     with pytest.raises(ValueError, match="max_reflection_db needs touchstone_file"):
         Study(Parameters(far_fields=data / "dipole16_patterns.csv", max_reflection_db=-10))

@@ -148,7 +148,7 @@ def _waveforms(weights: Beamformers) -> str:
     line = f"Independent waveforms: {total}, of which the users have {users} and the radar "
     line += f"{len(powers)}."
     if (fewer := 1 + np.searchsorted(powers.cumsum(), _NEARLY_ALL * powers.sum())) < len(powers):
-        line += f" The first {fewer} of the radar's would carry {_NEARLY_ALL:.0%} of its power."
+        line += f" With only {fewer}, the radar would keep {_NEARLY_ALL:.0%} of its power."
     line += " Every port needs its own gain and phase for each waveform: a fully digital array"
     return line + (f", or a hybrid one with at least {total} chains." if total < ports else ".")
 

@@ -14,9 +14,9 @@ from isacbeam.report.band import norm
 from isacbeam.report.study import Study, in_beams
 from isacbeam.worst_case import envelope, quadratic, to_db
 
-# A design is best on its own grid. So it is judged on one with this many times the directions
-# along each angle, which also comes within about 0.1 dB of each lobe's peak.
-_ROW_FINENESS, _PANEL_FINENESS = 4, 5
+# A design is best on its own grid. So it is judged on one that is at least this many times finer,
+# which comes within about 0.1 dB of each lobe's peak, and whose steps make a smooth picture.
+_FINENESS, _ROW_STEP_DEG, _PANEL_STEP_DEG = 3, 0.5, 2
 _BATCH = 2000  # directions at a time, to bound the memory
 _ROUNDING = 1e-12  # of the power without error: a worst case below this is a null
 
@@ -55,9 +55,10 @@ class Pattern:
     """
 
     def __init__(self, study: Study, weights: Beamformers) -> None:
-        across, up = study.axes(_PANEL_FINENESS if study.is_planar else _ROW_FINENESS)
-        self.azimuths_deg = _with_edges(across, study.beams_deg[:, :2])
-        self.elevations_deg = _with_edges(up, study.beams_deg[:, 2:]) if study.is_planar else up
+        (across, up), beams = study.axes(), study.beams_deg
+        step = _PANEL_STEP_DEG if study.is_planar else _ROW_STEP_DEG
+        self.azimuths_deg = _finer(across, step, beams[:, :2])
+        self.elevations_deg = _finer(up, step, beams[:, 2:]) if study.is_planar else up
         azimuths, elevations = direction_grid(self.azimuths_deg, self.elevations_deg)
         shape = len(self.elevations_deg), len(self.azimuths_deg)
         self.power, self.lower, self.upper = (
@@ -94,7 +95,10 @@ class Pattern:
         )
 
 
-def _with_edges(angles: Real, edges: Real) -> Real:
+def _finer(coarse: Real, widest_step: float, edges: Real) -> Real:
+    """Split each step of the design's grid, and add the beams' edges."""
+    parts = max(_FINENESS, int(np.ceil((coarse[1] - coarse[0]) / widest_step)))
+    angles = np.linspace(coarse[0], coarse[-1], parts * (len(coarse) - 1) + 1)
     in_front = ((edges + 180) % 360 - 180).clip(-90, 90)
     return np.unique(np.append(angles, in_front).round(9))
 

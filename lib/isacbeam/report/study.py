@@ -160,7 +160,7 @@ class Study:
             try:
                 return solve(self.scenario)
             except InfeasibleError as error:
-                advised = f"{error} Lower sinr_db or error_db."
+                advised = f"{error} {self._cures(error.max_sinr_db)}"
                 raise InfeasibleError(advised, error.max_sinr_db) from None
         samples = max(len(part.band_hz) for part in (self.array, self.scattering) if part)
         counts = sorted({min(balls, samples) for balls in _BALLS})
@@ -188,17 +188,26 @@ class Study:
     def _refusal(self, finding: str, balls: int) -> InfeasibleError:
         """Put what was asked for in place of {asked} in `finding`, and add what to change."""
         given = self.parameters
-        asked, cures = "these SINR targets", "sinr_db or error_db"
+        asked = "these SINR targets"
         if given.bandwidth_hz:
-            asked, cures = f"{asked} across {hertz(given.bandwidth_hz)}", f"bandwidth_hz, {cures}"
+            asked += f" across {hertz(given.bandwidth_hz)}"
         if given.max_reflection_db is not None:
             asked += " with so little reflection"
-            cures += ", or raise max_reflection_db"
         limit = self._highest_sinr_db(balls)
-        reach = "A lower sinr_db alone will not do."
-        if limit > -np.inf:
-            reach = f"As it stands, the highest SINR is {limit:.1f} dB."
-        return InfeasibleError(f"{finding.format(asked=asked)} Lower {cures}. {reach}", limit)
+        reach = f" As it stands, the highest SINR is {limit:.1f} dB." if limit > -np.inf else ""
+        return InfeasibleError(f"{finding.format(asked=asked)}{reach} {self._cures(limit)}", limit)
+
+    def _cures(self, highest_db: float) -> str:
+        """Name the parameters that could make a design possible."""
+        given = self.parameters
+        helps = {
+            "sinr_db": highest_db > -np.inf,
+            "bandwidth_hz": given.bandwidth_hz,
+            "error_db": True,
+        }
+        lower = " or ".join(name for name, does in helps.items() if does)
+        other = "" if given.max_reflection_db is None else ", or raise max_reflection_db"
+        return f"Lower {lower}{other}."
 
     def _highest_sinr_db(self, balls: int) -> float:
         """Bisect on the common target: the band's constraints change with it."""
@@ -311,7 +320,10 @@ class Study:
 
     def _check_layout(self) -> None:
         given, array, measured = self.parameters, self.array, self.scattering
-        require(len(array.ports) > 1, "an array needs at least two ports")
+        require(
+            len(array.ports) > 1,
+            f"{array.files[0]} gives one port: an array needs at least two ports",
+        )
         if given.has_geometry:
             layout.check_spacing(array.positions, may_coincide=bool(self.fields))
         if measured:
@@ -362,8 +374,8 @@ class Study:
             return bool(height > _FLAT and self.fields.patterns.elevations_deg is not None)
         return bool(height > 0)
 
-    def axes(self, fineness: int = 1) -> tuple[Real, Real]:
-        """Return the azimuths and elevations of the design's grid, or of a finer one."""
+    def axes(self) -> tuple[Real, Real]:
+        """Return the azimuths and elevations of the design's grid."""
         width = np.ptp(self.array.positions, axis=0)
         # A wider array has finer lobes, and needs a finer grid.
         halves = np.maximum(np.ceil(np.pi * width), _PANEL_STEPS if self.is_planar else _ROW_STEPS)
@@ -371,7 +383,7 @@ class Study:
         _checks.fits(
             f"an array {width.max():.3g} wavelengths wide", 1e3 * points * len(self.array.ports)
         )
-        across, up = (np.linspace(-90, 90, 2 * fineness * int(half) + 1) for half in halves)
+        across, up = (np.linspace(-90, 90, 2 * int(half) + 1) for half in halves)
         return across, up if self.is_planar else np.zeros(1)
 
     def covers(self, azimuths: ArrayLike, elevations: ArrayLike) -> np.ndarray:
