@@ -119,23 +119,23 @@ class Lagrangian:
         self.stage = stage = self._prove(relaxed)
         if log.isEnabledFor(logging.INFO):
             log.info(self._describe(stage))
-        negligible_cost = self._negligible_cost(stage)
-        self.rows.update(self.found.rows, tolerance, negligible_cost)
-        self.power.update(self.found.power, tolerance, negligible_cost)
+        self._update_multipliers(stage, tolerance)
         base = self.objective.tolerance_base(stage.estimate, self.objective_size)
         allowed_loss = tuning.SMOOTHING_OF_TOLERANCE * tolerance * base
         if stage.loss > max(tuning.SMOOTHING_OF_GAP * stage.inexactness, allowed_loss):
             self.smoothing /= tuning.SMOOTHING_FALL
         return stage
 
-    def _negligible_cost(self, stage: Stage) -> float:
-        """Return the cost under which a residual is blamed on the minimisation, not its penalty."""
-        point, inexactness = stage.found.point, stage.inexactness
+    def _update_multipliers(self, stage: Stage, tolerance: float) -> None:
+        """A residual that costs far less than the stage's inexactness raises no penalty."""
+        point, _, rows, power = stage.found
+        inexactness = max(stage.inexactness, tuning.LEAST_GAP * self.objective_size)
+        self.rows.update(rows, tolerance, tuning.RESIDUAL_OF_GAP * inexactness)
         # Near the highest SINR the users take all the power, and the sensing block shows nothing.
-        # Penalties would then grow on mere noise, and make each stage less exact than the last.
+        # The power's penalty would grow on mere noise, and make each stage less exact.
         if np.linalg.norm(point.blocks(self.users)[0]) ** 2 < tuning.IDLE_SENSING * point.power:
-            inexactness = stage.dual.at(point) - stage.dual.bound
-        return tuning.RESIDUAL_OF_GAP * max(inexactness, tuning.LEAST_GAP * self.objective_size)
+            inexactness = max(inexactness, stage.dual.at(point) - stage.dual.bound)
+        self.power.update(power, tolerance, tuning.RESIDUAL_OF_GAP * inexactness)
 
     def _describe(self, stage: Stage) -> str:
         """Return where the stage ended, and the penalties and smoothing under which it ran."""
