@@ -35,10 +35,8 @@ def test_example(name, checkout, tmp_path, monkeypatch):
     example, printed = EXAMPLES[name], []
     if DATA in example.docstring:
         shutil.copytree(checkout / DATA, tmp_path / DATA)
-    example.globs = {
-        "ib": ib,
-        "np": np,
-    }  # what the API page imports, and none of the module's names
+    # What the API page imports, and none of the module's names.
+    example.globs = {"ib": ib, "np": np}
     runner = doctest.DocTestRunner(verbose=False, optionflags=doctest.ELLIPSIS)
     assert runner.run(example, out=printed.append).failed == 0, "".join(printed)
 

@@ -66,6 +66,12 @@ def spectral_norm(matrix: Array) -> float:
         return float(svd(matrix, full_matrices=False)[1][0])
 
 
+def is_singular(matrix: Array) -> bool:
+    """Return whether a square matrix has less than full rank, by NumPy's rule for rounding."""
+    values = singular_values(matrix)
+    return bool(values[-1] <= len(matrix) * np.finfo(float).eps * values[0])
+
+
 def _require_finite(*matrices: Array) -> None:
     """Fail as NumPy does. SciPy would raise a plain ValueError, which no caller may catch."""
     if not all(np.isfinite(matrix).all() for matrix in matrices):

@@ -32,7 +32,7 @@ class DesignWarning(UserWarning):
     """The result is what was asked for, but probably not what was meant."""
 
 
-def warn(message: str) -> None:
+def warn(message: str | DesignWarning) -> None:
     """Give a `DesignWarning` that points at the line which called the library."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("isacbeam."):

@@ -175,6 +175,3 @@ def to_db(power: Real | float) -> Real:
     """Return 10 log₁₀, with zero as minus infinity. For plots, `display.decibels` has a floor."""
     with np.errstate(divide="ignore"):
         return 10 * np.log10(np.asarray(power, float))
-
-
-decibels = to_db  # as `report` still imports it

@@ -130,7 +130,6 @@ def _load(load_ohm: complex) -> complex:
 
 
 def _inverse(name: str, matrix: Complex) -> Complex:
-    gains = _linalg.singular_values(matrix)
-    if gains[-1] <= len(matrix) * np.finfo(float).eps * gains[0]:
+    if _linalg.is_singular(matrix):
         raise ValueError(f"{name} describes a singular network")
     return np.linalg.solve(matrix, np.eye(len(matrix))).astype(complex)

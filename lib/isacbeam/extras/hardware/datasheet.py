@@ -37,7 +37,6 @@ def link_noise_power(
         loss_db: L, everything beyond free space: cables, walls, polarisation, a fading margin.
 
     Example:
-        >>> import isacbeam as ib
         >>> noise = ib.antenna.link_noise_power(
         ...     frequency_hz=3.5e9, distance_m=100, bandwidth_hz=20e6, noise_figure_db=7
         ... )
@@ -79,7 +78,6 @@ def tolerance_error_db(*, gain_db: float, phase_deg: float, coupling: ArrayLike)
         coupling: (N, N) Z̄, as given to `Scenario`. With embedded patterns it is the identity.
 
     Example:
-        >>> import isacbeam as ib
         >>> round(ib.antenna.tolerance_error_db(gain_db=0.5, phase_deg=5, coupling=[[1]]), 1)
         -19.4
     """
@@ -108,7 +106,6 @@ def reachable_level_db(
         total_power: The power for these beams. The result suits `desired_pattern`'s `level_db`.
 
     Example:
-        >>> import isacbeam as ib
         >>> broadside = ib.antenna.steering_vectors(ib.antenna.linear_array(8), [0])
         >>> round(ib.antenna.reachable_level_db(broadside), 1)  # the array's gain of 8
         9.0
@@ -152,7 +149,6 @@ def channels_from_measurement(measured: ArrayLike, coupling: ArrayLike) -> Compl
         coupling: (N, N) Z̄, as given to `Scenario`.
 
     Example:
-        >>> import isacbeam as ib
         >>> ib.antenna.channels_from_measurement([[2 + 4j, 2j]], [[2, 0], [0, 2]]).imag.tolist()
         [[-2.0, -1.0]]
     """
@@ -164,7 +160,6 @@ def channels_from_measurement(measured: ArrayLike, coupling: ArrayLike) -> Compl
             f"elements, as in y = H x; got shape {np.shape(measured)}. For y = Hᴴ x, with a "
             "column for each user, pass H.conj().T"
         )
-    strengths = _linalg.singular_values(matrix)
-    if strengths[-1] <= strengths[0] * len(matrix) * np.finfo(float).eps:
+    if _linalg.is_singular(matrix):
         raise ValueError("coupling is singular, so it cannot be taken out of measured channels")
     return np.linalg.solve(matrix, rows.conj().T).T.astype(complex)

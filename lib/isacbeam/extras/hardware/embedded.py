@@ -65,8 +65,6 @@ class EmbeddedPatterns(Summarised):
         accepted_shares: Each port's accepted over incident power, if the files state both.
 
     Example:
-        >>> import numpy as np
-        >>> import isacbeam as ib
         >>> row, angles = ib.antenna.linear_array(4), np.arange(-60, 61, 10)
         >>> field = ib.antenna.steering_vectors(row, angles).conj()
         >>> between = ib.antenna.EmbeddedPatterns(field, angles).response([25])
@@ -276,8 +274,6 @@ def coupling_from_patterns(
             matrix must imitate the element's pattern too.
 
     Example:
-        >>> import numpy as np
-        >>> import isacbeam as ib
         >>> row, angles = ib.antenna.linear_array(4), np.arange(-60, 61, 10)
         >>> true = ib.antenna.coupling_model(row, model="dipole")
         >>> field = (ib.antenna.steering_vectors(row, angles) @ true.T).conj()

@@ -83,8 +83,6 @@ def estimate_error(
         An `ErrorEstimate`, whose `error_db` and `model` go into the design.
 
     Example:
-        >>> import numpy as np
-        >>> import isacbeam as ib
         >>> measured = np.diag(np.exp([0.1j, -0.1j]))  # each chain is 0.1 rad out
         >>> round(ib.antenna.estimate_error(measured, model=np.eye(2)).error_db, 1)
         -20.0

@@ -62,7 +62,6 @@ def read_embedded_patterns(
 
     Example:
         >>> import pathlib, tempfile
-        >>> import isacbeam as ib
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     path = pathlib.Path(folder, "range.csv")
         ...     _ = path.write_text("angle_deg,port,real,imag\n0,1,1,0\n0,2,0,1\n")
@@ -108,7 +107,6 @@ def patterns_from_fields(
         `EmbeddedPatterns` in one polarisation, over this library's azimuth and elevation.
 
     Example:
-        >>> import isacbeam as ib
         >>> patterns = ib.antenna.patterns_from_fields([[[1], [1]]], [[[0], [0]]], [0, 30], [0])
         >>> patterns.polarisation, patterns.angles_deg.tolist()
         ('x', [-30.0, 0.0])

@@ -65,7 +65,7 @@ class TooManyPortsError(FileError):
 
 def doubt(check: str, message: str) -> None:
     """Give a `FileWarning` from the check of that name."""
-    warn(FileWarning(message, check))  # type: ignore[arg-type]
+    warn(FileWarning(message, check))
 
 
 def limit_ports(count: int, max_ports: int | None, where: str = "") -> None:

@@ -58,7 +58,6 @@ def coupling_from_touchstone(
 
     Example:
         >>> import pathlib, tempfile
-        >>> import isacbeam as ib
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     path = pathlib.Path(folder, "pair.s2p")
         ...     _ = path.write_text("# GHz S RI R 50\n2.4 0 0 0.1 0 0.1 0 0 0\n")
@@ -114,7 +113,6 @@ def scattering_from_touchstone(
 
     Example:
         >>> import pathlib, tempfile
-        >>> import isacbeam as ib
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     path = pathlib.Path(folder, "pair.s2p")
         ...     _ = path.write_text("# GHz S RI R 50\n2.4 0 0 0.1 0 0.1 0 0 0\n")
@@ -168,7 +166,6 @@ def coupling_from_scattering(
     with a single mode of current. Embedded patterns say more.
 
     Example:
-        >>> import isacbeam as ib
         >>> S = [[0, 0.1], [0.1, 0]]
         >>> ib.antenna.coupling_from_scattering(S, element="dipole").real.round(3).tolist()
         [[0.995, -0.1], [-0.1, 0.995]]
