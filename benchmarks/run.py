@@ -1,8 +1,9 @@
 """Measure every speed target side by side, print the table, and save the run for the book.
 
-    python benchmarks/run.py [--out FILE] [--far-fields PATH] [--hard] [--panels] [--direct]
+    python benchmarks/run.py [--out FILE] [--far-fields PATH] [--hard] [--panels] [--direct] [--lab]
 
 It takes about 35 minutes and 4 GB. Run nothing else meanwhile. Linux and macOS only.
+The design lab is timed in Chromium, on the site that `make book` has built.
 """
 
 import argparse
@@ -49,12 +50,16 @@ CROWD_DB = 5
 """The target when the users vary: eight of them cannot all have 10 dB."""
 
 
+def environment(threads: bool) -> dict[str, str]:
+    """Return the variables for a process that has one thread, unless `threads`."""
+    variables = {k: v for k, v in os.environ.items() if k not in THREAD_SETTINGS}
+    return variables | ({} if threads else dict.fromkeys(THREAD_SETTINGS, "1"))
+
+
 def measure(threads: bool = False, **case: Any) -> dict[str, Any]:
     """Run one case of measure.py, on one thread unless `threads`."""
-    environment = {k: v for k, v in os.environ.items() if k not in THREAD_SETTINGS}
-    environment |= {} if threads else dict.fromkeys(THREAD_SETTINGS, "1")
     command = [sys.executable, str(HERE / "measure.py"), json.dumps(case)]
-    result = json.loads(subprocess.check_output(command, env=environment))
+    result = json.loads(subprocess.check_output(command, env=environment(threads)))
     print(f"{result['seconds']:9.3f} s  {case}{', threads' if threads else ''}", file=sys.stderr)
     if not result.get("passed", True):
         sys.exit(f"The design for {case} does not pass its certificate")
@@ -201,6 +206,17 @@ def hard_targets() -> list[Case]:
     ]
 
 
+def lab_targets() -> list[Case]:
+    """Return the table for the design lab."""
+    command = [sys.executable, str(HERE / "browser.py")]
+    found = json.loads(subprocess.check_output(command, env=environment(threads=False)))
+    return [
+        over_seeds("Lab: from a new setting to its picture", found["changes"], 2.5),
+        over_seeds("Lab: from loaded files to the first result", found["starts"], 12),
+        worst("Lab: compressed download / 11 MB", [found["megabytes"]], 11, "megabytes"),
+    ]
+
+
 def scaling() -> list[Case]:
     """Return both solvers' times on square panels, as far as each is practical."""
     sides = {"structured": [3, 4, 5, 6], "direct": [3, 4, 5, 6, 8, 11, 16, 22]}
@@ -243,11 +259,13 @@ def main() -> None:
     parser.add_argument("--hard", action="store_true", help="renew only that table")
     parser.add_argument("--panels", action="store_true", help="likewise")
     parser.add_argument("--direct", action="store_true", help="likewise")
+    parser.add_argument("--lab", action="store_true", help="likewise")
     options = parser.parse_args()
     tables = {
         "hard": hard_targets,
         "panels": lambda: panels(options.far_fields),
         "direct": direct_targets,
+        "lab": lab_targets,
     }
     chosen = [name for name in tables if getattr(options, name)]
     if chosen:
