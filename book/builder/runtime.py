@@ -47,30 +47,34 @@ def fetch(pin: Pin, folder: Path) -> Path | None:
     path = folder / pin.name
     if path.exists() and _has_hash(path, pin):
         return path
+    if obstacle := _download(pin, folder):
+        print(f"skipped   {pin.name}, since {obstacle}. The lab will use Pyodide's CDN", flush=True)
+        return None
+    return path
+
+
+def _download(pin: Pin, folder: Path) -> str | None:
+    """Put the file into `folder`, or return what stood in the way."""
     program = shutil.which(pin.command[0])
     if program is None:
-        return _do_without(pin, f"{pin.command[0]} is not installed")
+        return f"{pin.command[0]} is not installed"
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder) as scratch:
         command, fetched = [program, *pin.command[1:]], Path(scratch, pin.name)
         try:
             subprocess.run(command, cwd=scratch, capture_output=True, timeout=FETCH_TIMEOUT_S)
         except subprocess.TimeoutExpired:
-            return _do_without(pin, "its download took too long")
+            return "its download took too long"
         if not fetched.exists():
-            return _do_without(pin, "its download failed")
+            return "its download failed"
         if not _has_hash(fetched, pin):
             raise BuildError(f"{pin.name} was downloaded, but its SHA-256 is not {pin.sha256}")
-        fetched.replace(path)
-    return path
+        fetched.replace(folder / pin.name)
+    return None
 
 
 def _has_hash(path: Path, pin: Pin) -> bool:
     return hashlib.sha256(path.read_bytes()).hexdigest() == pin.sha256
-
-
-def _do_without(pin: Pin, reason: str) -> None:
-    print(f"skipped   {pin.name}, since {reason}. The lab will use Pyodide's CDN", flush=True)
 
 
 def mozilla_licence() -> str:

@@ -3,19 +3,16 @@
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 HOST, PORT = "127.0.0.1", 8000
+TYPES = {".js": "text/javascript", ".mjs": "text/javascript", ".wasm": "application/wasm"}
 
 
 class Handler(SimpleHTTPRequestHandler):
     """Quiet, and with the types that a browser insists on, which Windows may have wrong."""
 
-    extensions_map: ClassVar = {
-        ".js": "text/javascript",
-        ".mjs": "text/javascript",
-        ".wasm": "application/wasm",
-    }
+    extensions_map = TYPES
 
     def log_message(self, *_: Any) -> None:
         """Say nothing of each request."""

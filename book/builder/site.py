@@ -113,7 +113,7 @@ def build(
     source = out / "src"
     prepare(root, source, out / "executed", only, jobs, repository)
     config, stamp = root / "_config.yml", out / "_build/inputs.sha256"
-    state = digest([source], shared_inputs(root), config.read_text("utf-8"))
+    state = digest([source, Path(__file__).parent], shared_inputs(root), config.read_text("utf-8"))
     if not stamp.exists() or stamp.read_text() != state:
         print("writing   the site's pages, in about half a minute", flush=True)
         # Always from nothing: Sphinx does not repeat the warnings of pages that it has cached.

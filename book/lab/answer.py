@@ -19,10 +19,10 @@ class Superseded(BaseException):
 def answer(request: str, is_wanted: Callable[[], bool] = lambda: True) -> str | None:
     """Return the result for a setting, or None as soon as `is_wanted` says that it is not."""
     given = json.loads(request)
-    setting = Setting(**{k: tuple(v) if isinstance(v, list) else v for k, v in given.items()})
+    given |= {name: tuple(value) for name, value in given.items() if isinstance(value, list)}
     try:
         with _asking(is_wanted):
-            return json.dumps(_result(setting), allow_nan=False, default=vars)
+            return json.dumps(_result(Setting(**given)), allow_nan=False, default=vars)
     except Superseded:
         return None
 

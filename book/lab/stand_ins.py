@@ -56,9 +56,8 @@ def eigh(
     Without a metric this is the library's second attempt, after NumPy's has failed. Reversing the
     rows and columns gives NumPy another matrix with the same eigenvalues.
     """
-    if metric is None:
-        whiten = np.eye(len(matrix))[::-1]
-    else:
+    whiten: Array = np.eye(len(matrix))[::-1]
+    if metric is not None:
         whiten = np.linalg.inv(np.linalg.cholesky(metric))
     values, vectors = np.linalg.eigh(whiten @ matrix @ whiten.conj().T)
     return values if eigvals_only else (values, whiten.conj().T @ vectors)
@@ -104,7 +103,7 @@ def quad(
 ) -> tuple[complex]:
     """Integrate by one Gauss–Legendre rule between each pair of break `points`."""
     nodes, weights = _gauss_rule()
-    total = 0.0
+    total: Any = 0.0
     for low, high in pairwise(sorted({start, *points, end})):
         middle, half = (low + high) / 2, (high - low) / 2
         total += half * weights @ [function(middle + half * node) for node in nodes]

@@ -3,10 +3,11 @@
 import subprocess
 import sys
 import threading
-from functools import partial
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
+from filelock import FileLock
+
+from builder.server import server_for
 
 
 @pytest.fixture(scope="session")
@@ -15,21 +16,17 @@ def site(checkout, pytestconfig):
     if folder := pytestconfig.getoption("site"):
         return folder.resolve()
     command = [sys.executable, checkout / "book/build.py"]
-    done = subprocess.run(command, capture_output=True, text=True)
+    (checkout / "build").mkdir(exist_ok=True)
+    with FileLock(checkout / "build/tests.lock"):  # each of pytest's workers asks for the site
+        done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return checkout / "build/_build/html"
-
-
-class QuietHandler(SimpleHTTPRequestHandler):
-    def log_message(self, *_):
-        pass
 
 
 @pytest.fixture(scope="module")
 def served(site):
     """The site's address, below the server's root as it is on GitHub Pages."""
-    handler = partial(QuietHandler, directory=site.parent)
-    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+    with server_for(site.parent, port=0) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield f"http://127.0.0.1:{server.server_port}/{site.name}/"
         server.shutdown()

@@ -334,7 +334,7 @@ def test_without_npm_the_page_takes_pyodide_from_its_cdn(
 
     def cdn(route):
         name = route.request.url.removeprefix(runtime.PYODIDE_CDN)
-        kind = server.Handler.extensions_map.get(Path(name).suffix)
+        kind = server.TYPES.get(Path(name).suffix)
         headers = {"Access-Control-Allow-Origin": "*"}
         route.fulfill(body=files[name], content_type=kind, headers=headers)
 
