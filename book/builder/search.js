@@ -54,7 +54,7 @@ document.addEventListener("DOMContentLoaded", () => {
     const article = new DOMParser().parseFromString(page, "text/html").querySelector("article");
     article.querySelectorAll("script, style, .headerlink, .isacbeam-links, div.math").forEach((e) => e.remove());
     article.querySelectorAll("span.math").forEach((e) => e.replaceWith(spelled(e.textContent)));
-    const place = anchor && article.querySelector(`[id="${CSS.escape(anchor.slice(1))}"]`);
+    const place = anchor ? article.querySelector(`[id="${CSS.escape(anchor.slice(1))}"]`) : null;
     const blocks = place?.closest("p") ? [place.closest("p")] : (place || article).querySelectorAll("p");
     const texts = [...blocks].map((block) => block.textContent.replace(/\s+/g, " "));
     const sought = [...highlighted, ...[...stems].filter((stem) => stem.length > 2)];
