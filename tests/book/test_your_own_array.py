@@ -167,7 +167,7 @@ def test_panel_with_reordered_ports_and_a_band(folder, papermill):
 def test_demonstration_beyond_its_fields_uses_the_model_and_shows_its_warnings(folder, papermill):
     text = report_of(papermill("report.ipynb -p frequency_hz 2.3e9 -p beam_level_db 20"))
     assert "rests on a model" in text
-    assert re.search(r"Warning.*out of reach", text)
+    assert re.search(r"(?s)Warnings.*out of reach.*Asked for", text)
 
 
 @pytest.mark.slow
