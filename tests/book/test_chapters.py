@@ -2,14 +2,14 @@
 
 import ast
 import re
-import runpy
 from pathlib import Path
-from types import SimpleNamespace
 
 import nbformat
 import pytest
 
 import isacbeam as ib
+from builder import places
+from builder.committed import tidy
 from isacbeam import display, report
 
 ROOT = Path(__file__).parents[2]
@@ -17,8 +17,6 @@ CHAPTERS = sorted(ROOT.glob("notebooks/[0-9][0-9]_*.ipynb"))
 NOTEBOOKS = [*CHAPTERS, ROOT / "notebooks/performance.ipynb", ROOT / "book/index.ipynb"]
 ALIASES = {"ib": "isacbeam", "show": "isacbeam.display", "report": "isacbeam.report"}
 ALIASES |= dict.fromkeys(["antenna", "ib.antenna"], "isacbeam.antenna")
-tidy = runpy.run_path(ROOT / "book/builder/committed.py")["tidy"]
-places = SimpleNamespace(**runpy.run_path(ROOT / "book/builder/places.py"))
 
 
 def read(path):
