@@ -40,7 +40,7 @@ DATA_CHECK = """
 import pathlib
 
 for needed in {paths!r}:
-    if not pathlib.Path(needed).exists():
+    if not any(pathlib.Path(top, needed).exists() for top in (".", "notebooks")):
         advice = (
             f"This notebook's example reads {{needed}}. Download {archive} from "
             f"its page in the book, and unpack it in {{pathlib.Path.cwd()}}"
