@@ -31,7 +31,7 @@ def _result(setting: Setting) -> dict[str, object]:
     scenario = setting.scenario()
     outcomes, weights = {}, {}
     for kind in designs.KINDS:
-        outcomes[kind], weights[kind] = designs.attempt(kind, setting, scenario)
+        outcomes[kind], weights[kind] = designs.attempt(kind, setting)
     robust = weights["robust"]
     return {
         "setting": asdict(setting),

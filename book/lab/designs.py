@@ -3,6 +3,7 @@
 import tempfile
 import warnings
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from lab.setting import Setting
 
 KINDS = ("robust", "compensated", "uncompensated")
 DRAWS = 200
+REMEMBERED_DESIGNS = 60
 DRAWN_ANGLES_DEG = np.linspace(-90, 90, 241)
 """Finer than the design's own grid, so that the picture hides nothing between its angles."""
 LOWEST_DB = -99.0
@@ -50,10 +52,17 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
 
 
-def attempt(
-    kind: str, setting: Setting, scenario: ib.Scenario
-) -> tuple[Outcome, ib.Beamformers | None]:
+def attempt(kind: str, setting: Setting) -> tuple[Outcome, ib.Beamformers | None]:
     """Return what became of one kind of design, and its weights if there are any."""
+    # No design depends on the mismatch, and only the robust one on the bound.
+    error_db = setting.error_db if kind == "robust" else 0
+    outcome, weights = _design(kind, replace(setting, mismatch_db=0, error_db=error_db))
+    return replace(outcome, measured=_measure(weights, setting) if weights else None), weights
+
+
+@lru_cache(REMEMBERED_DESIGNS)
+def _design(kind: str, setting: Setting) -> tuple[Outcome, ib.Beamformers | None]:
+    scenario = setting.scenario()
     outcome, weights = Outcome(kind), None
     bound = {"error_db": setting.error_db} if kind == "robust" else {}
     with warnings.catch_warnings(record=True) as caught:
@@ -68,8 +77,6 @@ def attempt(
         except (ib.NumericalError, ib.RecoveryError) as error:
             outcome.warnings.append(str(error))
     outcome.warnings += [str(warning.message) for warning in caught]
-    if weights is not None:
-        outcome.measured = _measure(weights, setting)
     return outcome, weights
 
 

@@ -10,12 +10,18 @@ import numpy as np
 import pytest
 
 import isacbeam as ib
+from lab import designs
 from lab.answer import answer
 from lab.setting import Setting
 
 PAGE = (Path(__file__).parents[2] / "book/lab/page/lab.html").read_text("utf-8")
 PRESETS = {name: html.unescape(q) for q, name in re.findall(r'href="\?(.*?)".*>(.*?)</a>', PAGE)}
 SMALL = {"elements": 6, "user_angles_deg": [-50, 35], "sinr_db": 4, "level_db": 3}
+
+
+@pytest.fixture(autouse=True)
+def nothing_remembered():
+    designs._design.cache_clear()
 
 
 def result(**setting):
@@ -58,6 +64,16 @@ def test_the_figures_and_the_sentence_are_those_of_the_weights():
     assert found["robust"]["misses"] == 0 < found["compensated"]["misses"]
     lower, upper = np.array(found["robust"]["band"])
     assert (lower < found["robust"]["pattern"]).all() and (found["robust"]["pattern"] < upper).all()
+
+
+def test_a_design_is_made_again_only_if_it_depends_on_what_changed(monkeypatch):
+    first = result(**SMALL)
+    monkeypatch.setattr(ib, "compensated_design", None)
+    bounded = result(**SMALL, error_db=-20)
+    assert bounded["compensated"]["worst_sinr"] < first["compensated"]["worst_sinr"]
+    assert bounded["robust"]["passed"] and "eta = -20 dB" in bounded["download"]["certificate"]
+    monkeypatch.setattr(ib, "robust_design", None)
+    assert result(**SMALL, mismatch_db=-30)["robust"]["misses"] == 0 < first["robust"]["misses"]
 
 
 def test_an_impossible_target_gives_the_highest_sinr_and_an_offer_that_works():
