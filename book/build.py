@@ -6,9 +6,10 @@ from pathlib import Path
 
 from builder import startup
 
-# Both come before the imports that may be missing, and that take a second.
+# These come before the imports that may be missing, and that take a second.
 startup.stop_quietly_on_ctrl_c()
 startup.require_packages()
+startup.skip_slow_imports()
 
 from builder.execution import BuildError
 from builder.server import serve

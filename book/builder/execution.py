@@ -159,12 +159,13 @@ def run(
     variables |= dict.fromkeys(THREADS, "1")
     variables |= {"JUPYTER_PREFER_ENV_PATH": "1", "PYTHONUTF8": "1", "NO_COLOR": "1"}
     variables.update(settings or {})
-    start = ["-m", module]
-    if module == "jupyter_book":
-        # It has no __main__, and must find the Sphinx extensions that lie in this package.
-        find = f"import sys; sys.path.append({str(Path(__file__).parents[1])!r})"
-        start = ["-c", f"{find}; from jupyter_book.cli.main import main; main()"]
-    command = [sys.executable, *start, *map(str, arguments)]
+    start = f"import runpy; runpy.run_module({module!r}, run_name='__main__', alter_sys=True)"
+    if module == "jupyter_book":  # it has no __main__
+        start = "from jupyter_book.cli.main import main; main()"
+    # Sphinx must find this package too, for the extensions in it.
+    find = f"import sys; sys.path.append({str(Path(__file__).parents[1])!r})"
+    hasten = "from builder import startup; startup.skip_slow_imports()"
+    command = [sys.executable, "-c", f"{find}; {hasten}; {start}", *map(str, arguments)]
     stop = stop or threading.Event()
     # A file, since a pipe would stay open for as long as any process that the tool has started.
     with tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace") as log:

@@ -11,6 +11,7 @@ from builder import startup
 
 startup.stop_quietly_on_ctrl_c()
 startup.require_packages()
+startup.skip_slow_imports()
 
 from builder import site
 from builder.execution import BuildError

@@ -1,4 +1,4 @@
-"""Plain words in place of a traceback, for Ctrl-C and for a package that is not installed.
+"""How the build's processes start: quickly, and with plain words in place of a traceback.
 
 This runs before any other package is imported, perhaps on a Python that is too old.
 """
@@ -26,6 +26,14 @@ def require_packages() -> None:
             "At the top of the checkout, run `make book`, or install them with:\n"
             '    python -m pip install -c constraints.txt -e ".[book]"'
         )
+
+
+def skip_slow_imports() -> None:
+    """Save over a second in each process that reads a notebook.
+
+    jsonschema loads this optional parser of addresses if it can, and nbformat never uses it.
+    """
+    sys.modules["rfc3987_syntax"] = None  # type: ignore[assignment]
 
 
 def stop_quietly_on_ctrl_c() -> None:

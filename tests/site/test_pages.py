@@ -74,6 +74,11 @@ def parse(path):
     return BeautifulSoup(path.read_text("utf-8"), "html.parser")
 
 
+@cache
+def ids(path):
+    return {element["id"] for element in parse(path).select("[id]")}
+
+
 @contextmanager
 def visit(browser, base, name, viewport, script="", **options):
     """Open a page. On leaving it, fail if a script broke or a request failed or left the site."""
@@ -131,7 +136,7 @@ def test_page_is_light_and_its_links_resolve(site, name):
         target = (path.parent / unquote(link.path)).resolve() if link.path else path
         assert target.is_file() and target.is_relative_to(site), element
         if link.fragment:
-            assert parse(target).find(id=unquote(link.fragment)), element
+            assert unquote(link.fragment) in ids(target), element
 
 
 @pytest.mark.parametrize("name", PAGES)
