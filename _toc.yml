@@ -2,6 +2,9 @@
 format: jb-book
 root: book/index
 parts:
+  - caption: In twenty minutes
+    chapters:
+      - file: notebooks/00_start_here
   - caption: The method
     numbered: 1
     chapters:

@@ -2,6 +2,7 @@
 
 import ast
 import re
+from itertools import pairwise
 from pathlib import Path
 
 import nbformat
@@ -13,8 +14,8 @@ from builder.committed import tidy
 from isacbeam import display, report
 
 ROOT = Path(__file__).parents[2]
-CHAPTERS = sorted(ROOT.glob("notebooks/[0-9][0-9]_*.ipynb"))
-NOTEBOOKS = [*CHAPTERS, ROOT / "notebooks/performance.ipynb", ROOT / "book/index.ipynb"]
+START, *CHAPTERS = sorted(ROOT.glob("notebooks/[0-9][0-9]_*.ipynb"))
+NOTEBOOKS = [START, *CHAPTERS, ROOT / "notebooks/performance.ipynb", ROOT / "book/index.ipynb"]
 ALIASES = {"ib": "isacbeam", "show": "isacbeam.display", "report": "isacbeam.report"}
 ALIASES |= dict.fromkeys(["antenna", "ib.antenna"], "isacbeam.antenna")
 
@@ -58,6 +59,16 @@ def test_chapter_ends_with_further_reading_and_is_not_too_long(path):
     assert 2 <= len(set(re.findall(r"references\.md#([^)]+)", cells[-1].source))) <= 3
     words = sum(len(cell.source.split()) for cell in cells)
     assert words <= 4800, "chapter 4 has about 4,300 words, code included"
+
+
+def test_each_notebook_ends_with_a_link_to_the_next_and_the_first_lists_them_all():
+    order = re.findall(r"file: notebooks/(\d\w+)", (ROOT / "_toc.yml").read_text("utf-8"))
+    for name, following in pairwise(order):
+        assert (
+            read(ROOT / f"notebooks/{name}.ipynb").cells[-1].source.endswith(f"({following}.ipynb)")
+        )
+    table = "".join(re.findall(r"(?m)^\|.*", source(START, "markdown")))
+    assert re.findall(r"(\w+)\.ipynb", table) == order[1:]
 
 
 def test_every_reference_is_cited():
