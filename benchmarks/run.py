@@ -276,7 +276,7 @@ def main() -> None:
     for row in (row for name in ("targets", *tables) for row in results.get(name, [])):
         values = "{:.4g} / {:.4g} {}".format(*row["values"], row["unit"])
         verdict = "met" if row["met"] else "MISSED"
-        print(f"{row['measure']:66}{values:22}{row['ratio']:8.2f}  {row['target']:8}{verdict}")
+        print(f"{row['measure']:68}{values:22}{row['ratio']:8.2f}  {row['target']:8}{verdict}")
     text = json.dumps(results, indent=1, ensure_ascii=False)
     options.out.write_text(text + "\n", encoding="utf-8")
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 import isacbeam as ib
 from isacbeam import antenna
 from isacbeam.worst_case import SINR_TOLERANCE_DB
-from lab.setting import Setting
+from lab.setting import TOLERANCE, Setting
 
 KINDS = ("robust", "compensated", "uncompensated")
 DRAWS = 200
@@ -22,7 +22,7 @@ DRAWN_ANGLES_DEG = np.linspace(-90, 90, 241)
 """Finer than the design's own grid, so that the picture hides nothing between its angles."""
 LOWEST_DB = -99.0
 """Stands for no power at all, since JSON has no infinity."""
-SOLVER: dict[str, Any] = {"solver": "direct", "progress": False}
+SOLVER: dict[str, Any] = {"solver": "direct", "tolerance": TOLERANCE, "progress": False}
 """The structured solver needs BLAS, which a browser lacks."""
 
 

@@ -9,6 +9,10 @@ from numpy.typing import NDArray
 import isacbeam as ib
 from isacbeam import antenna
 
+TOLERANCE = 0.01
+"""The proven gap at which each design stops. The library's 0.3% takes longer, and the extra steps
+go into the proof and hardly into the weights."""
+
 
 @dataclass(frozen=True)
 class Setting:
@@ -59,7 +63,8 @@ class Setting:
             ]
         lines += [
             "design = ib.robust_design(",
-            f'    scenario, sinr_db={self.sinr_db}, error_db={self.error_db}, solver="direct"',
+            f"    scenario, sinr_db={self.sinr_db}, error_db={self.error_db},",
+            f'    solver="direct", tolerance={TOLERANCE},',
             ")",
             "weights = ib.beamformers(design)",
             "print(ib.certify(weights))",

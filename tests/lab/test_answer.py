@@ -55,7 +55,7 @@ def test_the_program_reproduces_the_download(tmp_path, monkeypatch, capsys, chan
 def test_the_figures_and_the_sentence_are_those_of_the_weights():
     found = result(**SMALL, error_db=-20, mismatch_db=-20)
     scenario = Setting(6, (-50, 35), level_db=3).scenario()
-    weights = ib.beamformers(ib.compensated_design(scenario, 4, solver="direct"))
+    weights = ib.beamformers(ib.compensated_design(scenario, 4, solver="direct", tolerance=0.01))
     worst = ib.certify(weights, error_db=-20).worst_sinr_db
     assert found["compensated"]["worst_sinr"] == pytest.approx(worst, abs=1e-3)
     assert min(found["robust"]["worst_sinr"]) >= 4
