@@ -40,7 +40,7 @@ DATA_CHECK = """
 import pathlib
 
 for needed in {paths!r}:
-    if not any(pathlib.Path(top, needed).exists() for top in (".", "notebooks")):
+    if not any(pathlib.Path(top, needed).exists() for top in {tops!r}):
         advice = (
             f"This notebook's example reads {{needed}}. Download {archive} from "
             f"its page in the book, and unpack it in {{pathlib.Path.cwd()}}"
@@ -61,8 +61,11 @@ def checked_notebook(path: Path) -> bytes:
     notebook, code = nbformat.read(path, as_version=4), LIBRARY_CHECK
     if paths := data_read_by(path):
         # A notebook that names no file of its own may be running on the reader's, so it goes on.
-        action = "print(advice)" if paths == ["data"] else "raise FileNotFoundError(advice)"
-        code += DATA_CHECK.format(paths=paths, archive=DATA, action=action)
+        # papermill may then have started it above its own folder.
+        action, tops = "print(advice)", (".", "notebooks")
+        if paths != ["data"]:
+            action, tops = "raise FileNotFoundError(advice)", (".",)
+        code += DATA_CHECK.format(paths=paths, tops=tops, archive=DATA, action=action)
     check = nbformat.v4.new_code_cell(code, id="needs")
     check.metadata["jupyter"] = {"source_hidden": True}
     first = next((n for n, cell in enumerate(notebook.cells) if cell.cell_type == "code"), 0)

@@ -182,6 +182,8 @@ def test_a_download_that_may_run_on_the_readers_files_only_mentions_missing_data
         "offered = downloads.checked_notebook(pathlib.Path('notebooks/02_second.ipynb'))\n"
         "exec(''.join(json.loads(offered)['cells'][1]['source']))"
     )
+    assert book.python("-c", code).stdout == ""  # it is in notebooks/data
+    shutil.rmtree(book.root / "notebooks/data")
     done = book.python("-c", code)
     assert done.returncode == 0, done.stderr
     assert "Download data.zip" in done.stdout

@@ -39,3 +39,4 @@ def test_a_quiet_direction(page):
     terms = page["scenario"], page["sinr_db"], page["error_db"]
     right = ib.robust_design(*terms, constraints=[ib.Ceiling(page["steering"]([70]), 0.05)])
     assert page["check_3"](right.bound) and not page["check_3"](page["found"].objective)
+    assert not page["check_3"](1.05 * right.objective)
