@@ -153,7 +153,10 @@ def require_bound_holds(design: ib.Design, feasible: ib.Design) -> None:
 
 def quality(problem: Arguments, answer: Answer) -> str:
     """Return how near the optimum the direct solver's design is proven to be."""
-    gap = (answer.design.objective - answer.design.bound) / size(answer.design)
+    design = answer.design
+    # A negative objective's bound is the larger in size, and the library's gap is a share of it.
+    larger = max(size(design), abs(design.bound) if np.isfinite(design.bound) else 0)
+    gap = (design.objective - design.bound) / larger
     require(answer.warned or gap <= problem.get("tolerance", 0.01) + WIDE, "a wide gap is silent")
     asked = f"a tolerance of {ROUGH:.0%}" if "tolerance" in problem else "its default tolerance"
     band = "within 1%" if gap <= 0.01 else "of 1 to 10%" if gap <= 0.1 else "over 10%"
