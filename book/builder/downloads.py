@@ -62,6 +62,7 @@ def checked_notebook(path: Path) -> bytes:
     if paths := data_read_by(path):
         # A notebook that names no file of its own may be running on the reader's, so it goes on.
         # papermill may then have started it above its own folder.
+        tops: tuple[str, ...]
         action, tops = "print(advice)", (".", "notebooks")
         if paths != ["data"]:
             action, tops = "raise FileNotFoundError(advice)", (".",)
