@@ -35,8 +35,8 @@ bench: $(VENV)/.has-bench book
 clean:
 	rm -rf build _build
 
-node_modules: package-lock.json
-	npm ci --no-audit --no-fund
+node_modules: package.json
+	npm install --no-package-lock --no-audit --no-fund
 	@touch $@
 
 $(VENV)/pyvenv.cfg: FORCE
