@@ -88,10 +88,8 @@ def _is_refusal(error: Exception) -> bool:
         last = last.tb_next
     if last is None or not isinstance(error, ValueError) or isinstance(error, LinAlgError):
         return False
-    module, step = (
-        last.tb_frame.f_globals.get("__name__", ""),
-        last.tb_frame.f_code.co_code[last.tb_lasti],
-    )
+    module = last.tb_frame.f_globals.get("__name__", "")
+    step = last.tb_frame.f_code.co_code[last.tb_lasti]
     return module.startswith("isacbeam.") and dis.opname[step] == "RAISE_VARARGS"
 
 
