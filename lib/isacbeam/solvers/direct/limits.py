@@ -25,24 +25,35 @@ def feasible(problem: Problem, progress: Progress = silent) -> bool | None:
     return False if problem.cancels_a_channel else _can_meet(problem, problem.all_rows, progress)
 
 
-@one_thread()
+def feasible_weights(problem: Problem) -> Point | None:
+    """Return weights with one beam for each user that meet all the rows, if any are found."""
+    return _raise_margin(problem, problem.all_rows, silent, relaxed=False)[1]
+
+
 def _can_meet(problem: Problem, rows: Rows, progress: Progress) -> bool | None:
-    if not len(rows.levels):
-        return True
+    return _raise_margin(problem, rows, progress, relaxed=True)[0] if len(rows.levels) else True
+
+
+@one_thread()
+def _raise_margin(
+    problem: Problem, rows: Rows, progress: Progress, *, relaxed: bool
+) -> tuple[bool | None, Point | None]:
+    """Return whether the rows can be met, if that is proven, and the weights that meet them."""
     objective, limit = LeastRelativeMargin(rows), problem.power_limit
     start = Point.rank_one(columns.start(problem, None, problem.elements), problem.users)
     with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
         state = Lagrangian(objective, rows.first(0), limit, start)
         for count in range(tuning.MAX_STAGES):
             margin = float(np.clip(abs(state.stage.estimate), *tuning.MARGIN_RANGE))
-            stage = state.advance(tuning.MARGIN_TOLERANCE * margin, count > 0, count)
+            stage = state.advance(tuning.MARGIN_TOLERANCE * margin, relaxed and count > 0, count)
             progress(state.steps, np.inf, -np.inf)
             if stage.dual.bound > 0:
-                return False
-            point = stage.found.point
-            if stage.estimate < 0 and restore(point, objective.rows, objective.smoothing, limit):
-                return True
-    return None
+                return False, None
+            if stage.estimate < 0 and (
+                point := restore(stage.found.point, objective.rows, objective.smoothing, limit)
+            ):
+                return True, point
+    return None, None
 
 
 @one_thread()

@@ -42,6 +42,8 @@ def solve(problem: Problem, options: Options) -> Solution | None:
     with np.errstate(all="ignore"):  # a breakdown is noticed by its results
         search = _Search(problem, options)
         stop = search.run()
+        if search.best is None and stop is not Stop.INFEASIBLE:
+            search.rescue()
     log.info("stopped after %d steps, because %s", search.state.steps, stop.value)
     if search.best is not None:
         beams = search.best[:, : problem.users]
@@ -117,6 +119,14 @@ class _Search:
         last = self._descend(Descent.ROUNDED)
         return last if stop is Stop.RANK_ONE or last is not Stop.RANK_ONE else stop
 
+    def rescue(self) -> None:
+        """Restore for far longer. Failing that, seek any weights at all, whatever the objective."""
+        self._restore(tuning.LAST_RESTORE_STEPS)
+        # Whoever knows a start or the optimum has better ways, which poor weights would forestall.
+        unaided = self.options.start is None and self.options.relaxed_optimum is None
+        if self.best is None and self.feasible and unaided and len(self.problem.all_rows.levels):
+            self._keep(limits.feasible_weights(self.problem))
+
     def is_far_off(self) -> bool:
         """Whether the gap is so far above the tolerance that the user must be told."""
         widest = self.tolerance + WIDE_GAP
@@ -191,10 +201,14 @@ class _Search:
                 blocks[1 + user] = tuning.REVIVED_BEAM * earlier[1 + user]
             self.state.move_to(blocks)
 
-    def _restore(self) -> None:
-        state, limit = self.state, self.problem.power_limit
-        point = restore(state.found.point, state.rows.rows, state.rows.smoothing, limit)
-        if point is not None and (value := state.objective.exact(point)) < self.value:
+    def _restore(self, steps: int = tuning.RESTORE_STEPS) -> None:
+        rows, limit = self.state.rows, self.problem.power_limit
+        # A search that breaks down may end with several beams for a user.
+        point = Point.rank_one(self.state.found.point.weights, self.problem.users)
+        self._keep(restore(point, rows.rows, rows.smoothing, limit, steps=steps))
+
+    def _keep(self, point: Point | None) -> None:
+        if point is not None and (value := self.state.objective.exact(point)) < self.value:
             self.best, self.value = point.weights, value
 
 

@@ -10,7 +10,12 @@ from isacbeam.solvers.direct.point import Point
 
 
 def restore(
-    point: Point, rows: GroupedRows, smoothing: Real | None, power_limit: str, spared: int = 0
+    point: Point,
+    rows: GroupedRows,
+    smoothing: Real | None,
+    power_limit: str,
+    spared: int = 0,
+    steps: int = tuning.RESTORE_STEPS,
 ) -> Point | None:
     """Return weights nearby that meet the power limit and the rows, or None if none were found.
 
@@ -19,17 +24,22 @@ def restore(
     Exact margins waste nothing, but their kinks can defeat Newton's method. Then it tries again
     with this `smoothing`.
     """
-    found = _newton(point, rows, None, power_limit, spared)
+    found = _newton(point, rows, None, power_limit, spared, steps)
     if found or rows.certain or smoothing is None:
         return found
-    return _newton(point, rows, smoothing, power_limit, spared)
+    return _newton(point, rows, smoothing, power_limit, spared, steps)
 
 
 def _newton(
-    point: Point, rows: GroupedRows, smoothing: Real | None, power_limit: str, spared: int
+    point: Point,
+    rows: GroupedRows,
+    smoothing: Real | None,
+    power_limit: str,
+    spared: int,
+    steps: int,
 ) -> Point | None:
     try:
-        for _ in range(tuning.RESTORE_STEPS):
+        for _ in range(steps):
             excess = point.excess_power(power_limit)
             over = excess if power_limit == "equal" else np.maximum(excess, 0)
             scaled = Point(point.weights / np.sqrt(1 + over)[:, None], point.owners)

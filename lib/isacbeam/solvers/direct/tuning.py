@@ -96,7 +96,8 @@ BACKTRACK_OUTSIDE = 0.2  # the factor after a step that left the objective's dom
 VALUE_ROUNDING = 1e-15  # a predicted fall under this share of the value cannot be seen
 
 # Restoring feasibility
-RESTORE_STEPS = 12  # Newton's method needs three or four if it is going to succeed
+RESTORE_STEPS = 12  # Newton's method mostly needs three or four if it is going to succeed
+LAST_RESTORE_STEPS = 200  # before giving up: at a kink or the edge of feasibility it only creeps
 RESTORE_MARGIN = 1e-6  # how far inside each constraint to aim, as a share of its size
 TIGHT_MARGIN = 0.3  # rows with more to spare than this share of their size are left out
 RESTORE_ROWS = 32  # a step takes at least this many of the tightest rows
