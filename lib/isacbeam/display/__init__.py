@@ -1,5 +1,6 @@
 """Plots, captions, tables and sliders. The book imports this as ``show``."""
 
+from isacbeam.display.claims import Claims
 from isacbeam.display.export import save_figure
 from isacbeam.display.live import live
 from isacbeam.display.page import escape, figure, table, text
@@ -11,6 +12,7 @@ from isacbeam.display.view import Slider
 
 __all__ = [
     "COLOURS",
+    "Claims",
     "Slider",
     "decibels",
     "escape",
