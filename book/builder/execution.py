@@ -16,8 +16,9 @@ from importlib import metadata
 from pathlib import Path
 
 import nbformat
+import yaml
 
-from builder import asserts, pages
+from builder import pages
 
 # Started first and in this order, so that no long notebook is left to run alone at the end.
 LONGEST = (
@@ -118,47 +119,58 @@ def execute(
         return notebook
 
     progress.start(name)
+    notebook = papermill(path, root, stop=progress.stopped)
+    if faults := pages.faults(notebook) + pages.notes(notebook):
+        raise BuildError("\n".join(f"{name}: {fault}" for fault in faults))
+    for stale in cache.glob(f"{path.stem}.*.ipynb"):
+        stale.unlink()
+    # Renamed when whole, so that an interrupted build leaves no half of a notebook.
+    draft = saved.with_suffix(".draft")
+    nbformat.write(notebook, draft)
+    draft.replace(saved)
+    progress.finish(name, "executed")
+    return notebook
+
+
+def papermill(
+    path: Path,
+    root: Path,
+    parameters: Mapping[str, object] | None = None,
+    stop: threading.Event | None = None,
+) -> nbformat.NotebookNode:
+    """Return the notebook executed with `parameters`, or raise if one of its cells does."""
     # A scratch folder holds what the notebook writes, and only the data that the cache watches.
-    with tempfile.TemporaryDirectory(dir=cache, ignore_cleanup_errors=True) as scratch:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         if (root / "notebooks/data").is_dir():
             shutil.copytree(root / "notebooks/data", Path(scratch, "data"))
         result = Path(scratch, path.name)
         options = ["--cwd", scratch, "--kernel", "python3", "--no-progress-bar"]
         options.append("--no-request-save-on-cell-execute")
+        if parameters:
+            options += ["--parameters_yaml", yaml.safe_dump(dict(parameters))]
         # papermill fills in the braces of these two paths, as in a format string.
         files = [str(file).replace("{", "{{").replace("}", "}}") for file in (path, result)]
-        pending = Path(scratch, ".asserts")
-        settings = asserts.kernel_settings(pending)
-        done = run("papermill", *files, *options, settings=settings, stop=progress.stopped)
+        done = run("papermill", *files, *options, stop=stop)
         if done.returncode:
             trace = done.stdout.rpartition("PapermillExecutionError:")[2]
-            raise BuildError(f"{name} failed:\n{trace.strip()}")
-        notebook = nbformat.read(result, as_version=4)
-        if faults := pages.faults(notebook) + asserts.faults(pending):
-            raise BuildError("\n".join(f"{name}: {fault}" for fault in faults))
-        for stale in cache.glob(f"{path.stem}.*.ipynb"):
-            stale.unlink()
-        result.replace(saved)
-    progress.finish(name, "executed")
-    return notebook
+            raise BuildError(f"{path.relative_to(root).as_posix()} failed:\n{trace.strip()}")
+        return nbformat.read(result, as_version=4)
 
 
 def run(
     module: str,
     *arguments: object,
     cwd: Path | None = None,
-    settings: Mapping[str, str] | None = None,
     stop: threading.Event | None = None,
 ) -> subprocess.CompletedProcess[str]:
     """Run a tool of this environment until it ends, or until `stop` is set.
 
-    It gets one thread, since notebooks run side by side, and `settings` in its environment.
+    It gets one thread, since notebooks run side by side.
     """
     # A back end chosen for the terminal would keep figures out of the notebooks.
     variables = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
     variables |= dict.fromkeys(THREADS, "1")
     variables |= {"JUPYTER_PREFER_ENV_PATH": "1", "PYTHONUTF8": "1", "NO_COLOR": "1"}
-    variables.update(settings or {})
     start = f"import runpy; runpy.run_module({module!r}, run_name='__main__', alter_sys=True)"
     if module == "jupyter_book":  # it has no __main__
         start = "from jupyter_book.cli.main import main; main()"

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import html
 import re
 from pathlib import Path
 
@@ -17,6 +18,7 @@ LIVE_NOTE = (
     "compute as you move them. This page has no Python behind it, so its sliders are "
     "precomputed.</p>"
 )
+NOTE = re.compile(r'<p class="isacbeam-differs.*?>(.*?)</p>')  # from show.Claims
 EMBEDDED = re.compile(r'(?:download="([\w.-]+)" href|src)="(data:\w+/(png|pdf|csv);base64,(.*?))"')
 
 
@@ -36,6 +38,13 @@ def faults(notebook: NotebookNode) -> list[str]:
             elif output.get("name") == "stderr" and output["text"].strip():
                 found.append(f"{place} wrote to stderr: {output['text'].strip()[:500]}")
     return found
+
+
+def notes(notebook: NotebookNode) -> list[str]:
+    """List the notes which say that the text does not describe this run."""
+    outputs = (output for cell in notebook.cells for output in cell.get("outputs", []))
+    shown = "".join(output.get("data", {}).get("text/html", "") for output in outputs)
+    return [html.unescape(re.sub("</?b>", "", note)) for note in NOTE.findall(shown)]
 
 
 def for_site(markdown: str) -> str:

@@ -16,6 +16,7 @@ from isacbeam import display, report
 ROOT = Path(__file__).parents[2]
 START, *CHAPTERS = sorted(ROOT.glob("notebooks/[0-9][0-9]_*.ipynb"))
 NOTEBOOKS = [START, *CHAPTERS, ROOT / "notebooks/performance.ipynb", ROOT / "book/index.ipynb"]
+MOST_WORDS = 34_000
 ALIASES = {"ib": "isacbeam", "show": "isacbeam.display", "report": "isacbeam.report"}
 ALIASES |= dict.fromkeys(["antenna", "ib.antenna"], "isacbeam.antenna")
 
@@ -57,8 +58,15 @@ def test_chapter_ends_with_further_reading_and_is_not_too_long(path):
     cells = read(path).cells
     assert cells[-1].source.startswith("## Further reading\n")
     assert 2 <= len(set(re.findall(r"references\.md#([^)]+)", cells[-1].source))) <= 3
-    words = sum(len(cell.source.split()) for cell in cells)
-    assert words <= 4800, "chapter 4 has about 4,300 words, code included"
+    assert length(path) <= length(CHAPTERS[3]), "no page is longer than chapter 4"
+
+
+def length(path, kinds=("markdown", "code")):
+    return sum(len(source(path, kind).split()) for kind in kinds)
+
+
+def test_the_prose_of_all_notebooks_is_not_too_long():
+    assert sum(length(path, ["markdown"]) for path in NOTEBOOKS) <= MOST_WORDS
 
 
 def test_each_notebook_ends_with_a_link_to_the_next_and_the_first_lists_them_all():

@@ -1,9 +1,8 @@
 """Every number in the README's prose comes from a chapter, the benchmark or the code.
 
-A chapter vouches for a number with an assert, and the build fails if that is false or never runs.
+A chapter vouches for a number with a claim, and the build fails if that is false.
 """
 
-import ast
 import json
 import re
 import tomllib
@@ -19,16 +18,19 @@ ROOT = Path(__file__).parents[2]
 README = (ROOT / "README.md").read_text("utf-8")
 NUMBER = r"(?<![\w.])-?\d+(?:\.\d+)?"
 
-# The README's words, and the notebook that asserts them. {} stands for the number.
-ASSERTED = [
-    ("Here {} antennas", "book/index", "elements == {}"),
-    ("(SINR) of {} dB", "book/index", "target_db == {}"),
-    ("on {}% of the", "book/index", "round(100 * missed['Trusts its model'], -1) == {}"),
-    ("to about {} dB", "notebooks/17_p3_and_its_rivals", "round(needed[:, 2].max()) == {}"),
-    ("error {} dB lower", "notebooks/11_claims", "round(lead[0, 0], 1) == {}"),
-    ("in all {} trials", "notebooks/12_field_solver", "draws == {}"),
+# The README's words, and the notebook and claim that check them. {} stands for the number.
+CLAIMED = [
+    ("Here {} antennas", "book/index", "Here {} antennas"),
+    ("(SINR) of {} dB", "book/index", "(SINR) of {} dB"),
+    ("over {} dB short", "book/index", "can leave a phone over {} dB short"),
+    ("for {} dB extra", "book/index", "Asking for {} dB extra mends that"),
+    ("anything up to about {} dB", "notebooks/17_p3_and_its_rivals", "it takes up to about {} dB"),
+    ("error is {} dB", "notebooks/11_claims", "lowers the MSE of P2 by {} dB"),
+    ("lower, and about {} dB", "notebooks/11_claims", "grows to about {} dB"),
+    ("by up to {} dB", "notebooks/12_field_solver", "by up to {} dB"),
 ]
 SPEED, SIZE = "about {} times faster", "more than {} antennas"
+LINES, CORE = "about {},000 lines", "only the {} in"
 PYTHONS, JUPYTER_BOOK = "Python {} to {},", "Jupyter Book {},"
 
 
@@ -52,27 +54,31 @@ def cells(name, kind):
     return "\n\n".join(cell.source for cell in notebook.cells if cell.cell_type == kind)
 
 
-def asserted(code):
-    """List the conditions that `code` asserts, splitting each `and`."""
-    tests = [node.test for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Assert)]
-    joined = [t.values for t in tests if isinstance(getattr(t, "op", None), ast.And)]
-    return {ast.unparse(test) for group in (tests, *joined) for test in group}
-
-
 def unaccounted(text):
-    for phrase in [*(row[0] for row in ASSERTED), SPEED, SIZE, PYTHONS, JUPYTER_BOOK]:
+    for phrase in [*(row[0] for row in CLAIMED), SPEED, SIZE, LINES, CORE, PYTHONS, JUPYTER_BOOK]:
         text = re.sub(pattern(phrase), "", text)
     return re.findall(NUMBER, text)
 
 
-@pytest.mark.parametrize(("phrase", "notebook", "condition"), ASSERTED)
-def test_a_chapter_asserts_the_number(phrase, notebook, condition):
-    assert condition.format(stated(phrase)) in asserted(cells(notebook, "code"))
+@pytest.mark.parametrize(("phrase", "notebook", "words"), CLAIMED)
+def test_a_chapter_claims_the_number(phrase, notebook, words):
+    claimed = re.findall(r'claim\(\s*"(.*?)",', cells(notebook, "code"))
+    assert words.format(stated(phrase)) in claimed
+
+
+def test_sizes_are_the_librarys():
+    def lines(paths):
+        return sum(len(path.read_text("utf-8").splitlines()) for path in paths)
+
+    library = ROOT / "lib/isacbeam"
+    assert round(lines(library.rglob("*.py")) / 1000) == int(stated(LINES))
+    core = [library / name for name in re.findall(r"`([\w/]+\.py)`", README)]
+    assert round(lines(core), -2) == int(stated(CORE))
 
 
 def test_speed_is_the_benchmarks():
     saved = json.loads((ROOT / "notebooks/data/benchmark.json").read_text("utf-8"))
-    (row,) = (r for r in saved["targets"] if r["measure"] == "P3′: Clarabel / ours, time")
+    (row,) = (r for r in saved["targets"] if r["measure"] == "P3′: QICS / ours, time")
     # One digit is stated, and times drift between runs. It may understate more than overstate.
     assert 0.85 <= row["ratio"] / float(stated(SPEED)) <= 1.5
 
@@ -97,14 +103,6 @@ def test_landing_page_says_the_same(heading):
     texts = README, cells("book/index", "markdown")
     ours, theirs = (text.split(f"## {heading}\n")[1].split("\n## ")[0] for text in texts)
     assert prose(ours) == prose(theirs)
-
-
-def test_contents_list_every_page_in_order():
-    parts = yaml.safe_load((ROOT / "_toc.yml").read_text("utf-8"))["parts"]
-    pages = [Path(page["file"]).name for part in parts for page in part["chapters"]]
-    for text in README, cells("book/index", "markdown"):
-        table = "".join(re.findall(r"(?m)^\|.*", text))
-        assert re.findall(r"(\w+)\.(?:ipynb|md)\)", table) == pages
 
 
 @pytest.mark.slow

@@ -21,6 +21,7 @@ def recipe(checkout):
     def load(*functions):
         names = {}
         exec("\n".join(sources[:2]).replace("show.use_style()", ""), names)
+        exec(next(source for source in sources if source.startswith("pair = ")), names)
         for function in functions:
             (source,) = (source for source in sources if f"def {function}(" in source)
             body = ast.parse(source).body
@@ -76,12 +77,12 @@ def test_search_guarantees_more_than_the_nominal_optimum_and_than_equal_sinrs(re
     assert not ib.is_feasible(names["pair"], reached_db + 0.2, error_db=-20)
 
 
-def test_rounding_raises_no_gain_and_moves_a_weight_by_at_most_a_step(recipe):
+def test_rounding_moves_a_weight_by_at_most_half_a_step(recipe):
     rng = np.random.default_rng(0)
     weights = rng.uniform(0.01, 0.25, 500) * np.exp(2j * np.pi * rng.random(500))
     on_grid = recipe("on_grid")["on_grid"]
     change = on_grid(weights, bits=4) / weights
-    assert np.all((np.abs(change) > 10 ** (-0.5 / 20)) & (np.abs(change) <= 1))
+    assert 0.2 < np.abs(20 * np.log10(np.abs(change))).max() <= 0.25
     assert 10 < np.abs(np.angle(change, deg=True)).max() <= 11.25
     assert not on_grid(np.array([0, 1e-3j]), bits=4).any()
 
