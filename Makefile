@@ -6,13 +6,16 @@ BIN := $(VENV)/bin
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
 	$(BIN)/python -m pytest --numprocesses=logical --maxprocesses=4 --dist=worksteal
 
-.PHONY: book serve quick test lab lint bench clean FORCE
+.PHONY: book serve parameters quick test lab lint bench clean FORCE
 
 book: $(VENV)/.has-book
 	$(BIN)/python book/build.py
 
 serve: $(VENV)/.has-book
 	$(BIN)/python book/build.py --serve
+
+parameters: $(VENV)/.has-book
+	$(BIN)/python book/try_parameters.py $(PARAMETERS_OPTIONS)
 
 quick: $(VENV)/.has-test
 	$(PYTEST) -m "not slow"

@@ -120,23 +120,42 @@ def test_a_fault_fails_the_build_and_names_the_notebook(book, code, cause):
     assert not list(book.root.glob("build/preview/executed/*"))
 
 
-GUARDED = """
-import joblib
-seed = {seed}
-def check(value):
-    assert value < 2
-joblib.Parallel(2)(joblib.delayed(check)(value) for value in range(2))
-if seed == 0:
-    assert seed + 1 == 1
+CLAIMED = """
+from isacbeam import display as show
+claim = show.Claims(globals(), seed=0)
+claim("The seed is small", seed < 2)
+assert seed < 5
 """
 
 
-def test_a_new_default_that_switches_an_assert_off_fails_the_build(book):
-    book.write("02_second", GUARDED.format(seed=1))
-    assert book.failure("02_second").splitlines()[1:] == [
-        "notebooks/02_second.ipynb: this never ran with the default parameters: "
-        "assert seed + 1 == 1"
-    ]
+def write_claimed(book, seed):
+    parameters = new_code_cell(f"seed = {seed}", metadata={"tags": ["parameters"]})
+    cells = [new_markdown_cell("# Chapter"), parameters, new_code_cell(CLAIMED)]
+    notebook = new_notebook(cells=cells, metadata={"language_info": {"name": "python"}})
+    nbformat.write(notebook, book.root / "notebooks/02_second.ipynb")
+
+
+def test_a_new_default_or_a_false_claim_fails_the_build(book):
+    write_claimed(book, seed=2)
+    _, changed, false = book.failure("02_second").splitlines()
+    assert changed.startswith("notebooks/02_second.ipynb: ") and "seed = 2 (not 0)" in changed
+    assert false.endswith("“The seed is small”")
+
+
+def test_other_parameters_may_break_a_claim_but_must_run_and_be_announced(book):
+    write_claimed(book, seed=0)
+    sets = {"fine": 2, "stops": 7, "same": 0}
+    (book.root / "book/parameter_sets.toml").write_text(
+        "".join(f"[{name}]\n02_second = {{ seed = {seed} }}\n" for name, seed in sets.items())
+    )
+    fine = book.python("book/try_parameters.py", "--set", "fine")
+    assert fine.returncode == 0 and "“The seed is small”" in fine.stdout
+    assert (book.root / "build/parameters/fine/02_second.ipynb").is_file()
+
+    others = book.python("book/try_parameters.py", "02", "--set", "stops", "--set", "same")
+    assert others.returncode == 1
+    assert re.search("STOPPED +02_second with stops", others.stdout)
+    assert re.search("SILENT +02_second with same", others.stdout)
 
 
 def test_broken_references_fail_every_build_and_name_the_notebook(book):
