@@ -30,13 +30,13 @@ def solve(
         task.model.scenario.require_pattern()
     if tolerance is not None:
         tolerance = _checks.positive("tolerance", tolerance)
-    options = Options(tolerance, start)
+    last = choice.choose(task.problem, solver)[-1]
     failure: NumericalError | None = None
     for name in choice.attempts(task.problem, solver):
         if isinstance(failure, CheckError):
             warn_of_fault(failure)
         try:
-            solution = run(task, name, options)
+            solution = run(task, name, Options(tolerance, start, last_resort=name == last))
             if solution is None:
                 raise limits.refusal(task, solver)
             return _checked(task, solution, name), solution.unfinished

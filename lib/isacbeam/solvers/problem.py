@@ -176,6 +176,7 @@ class Options(NamedTuple):
     start: Complex | None = None  # the weights of a similar problem, the users' columns first
     relaxed_optimum: float | None = None  # a proven bound that is known to be tight
     progress: Progress = silent
+    last_resort: bool = True  # whether poor weights are better than none: no solver follows
 
 
 class Solver(Protocol):

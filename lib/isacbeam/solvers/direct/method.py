@@ -123,7 +123,8 @@ class _Search:
         """Restore for far longer. Failing that, seek any weights at all, whatever the objective."""
         self._restore(tuning.LAST_RESTORE_STEPS)
         # Whoever knows a start or the optimum has better ways, which poor weights would forestall.
-        unaided = self.options.start is None and self.options.relaxed_optimum is None
+        options = self.options
+        unaided = options.last_resort and options.start is None and options.relaxed_optimum is None
         if self.best is None and self.feasible and unaided and len(self.problem.all_rows.levels):
             self._keep(limits.feasible_weights(self.problem))
 
