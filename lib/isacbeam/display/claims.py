@@ -27,7 +27,7 @@ class Claims:
 
     Args:
         variables: The notebook's `globals()`.
-        **written_for: The value of each parameter that the text describes.
+        written_for: As keywords, the value of each parameter that the text describes.
 
     Attributes:
         changed: The parameters that differ from the text's, with their values.
