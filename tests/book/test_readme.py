@@ -26,7 +26,7 @@ CLAIMED = [
     ("for {} dB extra", "book/index", "Asking for {} dB extra mends that"),
     ("anything up to about {} dB", "notebooks/17_p3_and_its_rivals", "it takes up to about {} dB"),
     ("error is {} dB", "notebooks/11_claims", "lowers the MSE of P2 by {} dB"),
-    ("lower, and about {} dB", "notebooks/11_claims", "grows to about {} dB"),
+    ("and about {} dB under", "notebooks/11_claims", "grows to about {} dB"),
     ("by up to {} dB", "notebooks/12_field_solver", "by up to {} dB"),
 ]
 SPEED, SIZE = "about {} times faster", "more than {} antennas"
