@@ -53,6 +53,8 @@ HIDING = """async () => {
     }));
 }"""
 
+SETTLING_TRIES = 20
+
 # Whatever reaches past the right edge of the window, among these.
 OUTSIDE = """(selector) => [...document.querySelectorAll(selector)]
   .filter((part) => part.getBoundingClientRect().right > innerWidth + 1)
@@ -176,8 +178,13 @@ def test_figures_and_live_widgets_have_a_precomputed_view(site, name):
 
 
 def check_on_a_phone(page, name):
-    hiding = page.evaluate(HIDING)
-    assert [box for box in hiding if not (box["scrolls"] and box["sign"])] == []
+    # A box gets its sign a frame after it is resized, and the layout may still be moving.
+    for _ in range(SETTLING_TRIES):
+        hiding = page.evaluate(HIDING)
+        unsigned = [box for box in hiding if not (box["scrolls"] and box["sign"])]
+        if not unsigned:
+            break
+    assert unsigned == []
     if re.match("notebooks/0[1-6]", name):
         formulas = [box["text"] for box in hiding if box["formula"]]
         assert len(formulas) <= page.locator("div.math").count() / 4, formulas
